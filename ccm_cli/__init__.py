@@ -1,0 +1,19 @@
+"""Camera color characterization. The public names are those of `ccm_cli.api`."""
+
+from typing import TYPE_CHECKING, Any
+
+from ccm_cli.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from ccm_cli.api import CcmError, Model, PatchTable, fit, load_model, read_patches
+
+__all__ = ["CcmError", "Model", "PatchTable", "__version__", "fit", "load_model", "read_patches"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `ccm --help` imports no numerical library.
+    if name in __all__:
+        from ccm_cli import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'ccm_cli' has no attribute {name!r}")

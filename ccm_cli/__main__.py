@@ -1,0 +1,6 @@
+"""`python -m ccm_cli`."""
+
+from ccm_cli.cli.main import main
+
+if __name__ == "__main__":
+    main()

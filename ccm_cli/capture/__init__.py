@@ -1,0 +1,1 @@
+"""Frames, chart finding, sampling and shot checks: arrays in, patches out."""

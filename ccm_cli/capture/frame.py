@@ -1,0 +1,117 @@
+"""A decoded picture: stored values, with what turns them into linear signal."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ccm_cli.arrays import Array
+from ccm_cli.errors import Notice
+
+
+@dataclass(frozen=True)
+class Shot:
+    """What a file says about its exposure. Empty or None is unknown."""
+
+    make: str = ""
+    model: str = ""
+    iso: float | None = None
+    exposure_s: float | None = None
+    f_number: float | None = None
+    date: str = ""  # as in EXIF: 2026:01:31 12:00:00
+
+    @property
+    def camera(self) -> str:
+        brand = self.make.split(" ")[0].lower()
+        return self.model if brand and self.model.lower().startswith(brand) else f"{self.make} {self.model}".strip()
+
+
+def exposure_ratio(shot: Shot, other: Shot) -> float | None:
+    """Time × ISO / f² of one shot over another's. A setting that neither file records is taken as unchanged."""
+    if not (shot.exposure_s and other.exposure_s):
+        return None
+    ratio = shot.exposure_s / other.exposure_s
+    for mine, theirs, power in ((shot.iso, other.iso, 1), (shot.f_number, other.f_number, -2)):
+        if mine and theirs:
+            ratio *= (mine / theirs) ** power
+        elif mine or theirs:
+            return None
+    return ratio
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The signal is (`data` − `black`) × `gain` / `span`, so that 1 is saturation whatever the picture shows."""
+
+    data: Array  # (h, w) mosaic or (h, w, 3), as stored
+    pattern: Array | None  # the repeating tile of channels (0, 1, 2) of a mosaic
+    black: Array  # float32, with as many axes as `data`: a repeating tile, or the full size after a dark frame
+    black_level: float  # the lowest nominal black
+    white_level: float
+    encoding: str = "linear"  # raw, linear, srgb or profile: how the file held its values
+    bounded: bool = True  # False for floats, where nothing clips at the white level
+    gain: Array | None = None  # float32, the shape of `data`
+    alpha: Array | None = None  # (h, w) float32 from 0 to 1
+    orientation: int = 1  # EXIF
+    pixel_aspect: float = 1.0
+    shot: Shot = field(default_factory=Shot)
+    as_shot_white: Array | None = None  # (3,) the camera's own idea of neutral
+    corrected: bool = False  # written by `apply`
+    sensor: str = ""  # the description of a bare mosaic
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Height and width."""
+        return self.data.shape[0], self.data.shape[1]
+
+    @property
+    def span(self) -> float:
+        return self.white_level - self.black_level
+
+    def signal(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
+        """A window in float32, with negative noise kept."""
+        values = self.data[rows, columns].astype(np.float32) - self.tiled(self.black, rows, columns)
+        if self.gain is not None:
+            values *= self.gain[rows, columns]
+        return values / np.float32(self.span)
+
+    def tiled(self, tile: Array, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
+        """A repeating tile laid over a window. It may come back smaller, where that broadcasts."""
+        if tile.shape[:2] == self.size:
+            return tile[rows, columns]
+        for axis, window in enumerate((rows, columns)):
+            if tile.shape[axis] > 1:
+                tile = tile.take(np.arange(*window.indices(self.size[axis])) % tile.shape[axis], axis=axis)
+        return tile
+
+    def sites(self) -> list[tuple[int, slice, slice]]:
+        """For a mosaic: each position of the pattern, as its channel and the slices that pick it."""
+        assert self.pattern is not None
+        down, across = self.pattern.shape
+        return [(int(c), slice(y, None, down), slice(x, None, across)) for (y, x), c in np.ndenumerate(self.pattern)]
+
+    @property
+    def is_bayer(self) -> bool:
+        if self.pattern is None or self.pattern.shape != (2, 2):
+            return False
+        return "".join("RGB"[channel] for channel in self.pattern.ravel()) in BAYER_PATTERNS
+
+
+BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
+
+
+def bayer_pattern(name: str) -> Array:
+    return np.array(["RGB".index(letter) for letter in name]).reshape(2, 2)
+
+
+def uniform_black(level: float, data: Array) -> Array:
+    return np.full((1, 1, 3)[: data.ndim], level, dtype=np.float32)
+
+
+def upright(image: Array, orientation: int) -> Array:
+    """A view of stored pixels, turned as the EXIF orientation asks."""
+    if orientation >= 5:
+        image = image.swapaxes(0, 1)
+    if orientation in (2, 3, 6, 7):
+        image = image[:, ::-1]
+    return image[::-1] if orientation in (3, 4, 7, 8) else image

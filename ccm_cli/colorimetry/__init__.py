@@ -1,0 +1,1 @@
+"""Color spaces, differences, spectra and built-in data sets."""

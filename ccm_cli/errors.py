@@ -1,0 +1,42 @@
+"""What goes wrong with users' input: errors stop the work, notices do not."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+class CcmError(Exception):
+    """Bad input or usage. The message names the cause and the remedy."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning. Scripts match on `code`; people read `message`."""
+
+    code: str
+    message: str
+
+    def about(self, subject: object) -> "Notice":
+        return Notice(self.code, f"{subject}: {self.message}")
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> CcmError:
+    """An error for a mistyped name, with the nearest valid one."""
+    known = list(choices)
+    nearest = difflib.get_close_matches(str(name).lower(), known, n=1)
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    listed = f" Choose from: {', '.join(known)}." if known else ""
+    return CcmError(f"unknown {what} '{shorten(name)}'.{hint}{listed}")
+
+
+def shorten(value: object, length: int = 60) -> str:
+    """A user's value, cut so that it cannot flood a message."""
+    text = str(value)
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def some_of(names: Iterable[str], most: int = 8) -> str:
+    """A list of names for a message."""
+    listed = [shorten(name) for name in names]
+    more = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + more

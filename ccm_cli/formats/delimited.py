@@ -1,0 +1,196 @@
+"""Delimited text, as spreadsheets save it and as we write it."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccm_cli.arrays import Array
+from ccm_cli.errors import CcmError, shorten
+from ccm_cli.formats.text import header_key, to_number
+
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 20_000
+_TITLE_LINES = 60
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_THOUSANDS = {",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"), ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")}
+_SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ '\u00a0\u202f\u2019]\d{3})+([.,]\d*)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    source: str
+    header: list[str]
+    rows: list[list[str]]  # each as long as the header
+    lines: list[int]  # where each row is in the file
+    preamble: str = ""  # the text above the header
+
+    def find(self, *names: str) -> int | None:
+        """The column with the first of these names that is present."""
+        keys = [header_key(name) for name in self.header]
+        for wanted in map(header_key, names):
+            if keys.count(wanted) > 1:
+                raise CcmError(f"{self.source}: two columns are named '{self.header[keys.index(wanted)]}'.")
+            if wanted in keys:
+                return keys.index(wanted)
+        return None
+
+    def texts(self, column: int) -> tuple[str, ...]:
+        return tuple(_unguarded(row[column].strip()) for row in self.rows)
+
+    def is_empty(self, column: int) -> bool:
+        return not any(row[column].strip() for row in self.rows)
+
+    def numbers(self, columns: Sequence[int], optional: Array | None = None) -> Array:
+        """(rows, columns). An empty cell is an error, except in the rows marked `optional`, where it is NaN."""
+        cells = [row[column] for row in self.rows for column in columns]
+        joined = "".join(cells)
+        if joined.isascii() and "_" not in joined:
+            try:
+                values = np.fromiter(map(float, cells), dtype=float, count=len(cells)).reshape(-1, len(columns))
+                if (np.abs(values) < 1e30).all():
+                    return values
+            except ValueError:
+                pass
+        values = self._slow_numbers(cells, columns, optional)
+        return values.reshape(-1, len(columns))
+
+    def _slow_numbers(self, cells: list[str], columns: Sequence[int], optional: Array | None) -> Array:
+        def where(index: int) -> str:
+            row, column = divmod(index, len(columns))
+            return f"{self.source}, line {self.lines[row]}, column {shorten(self.header[columns[column]])}"
+
+        cells = [cell.strip() for cell in cells]
+        cells = [re.sub(r"[^\d.,+-]", "", cell) if _SPACED_THOUSANDS.fullmatch(cell) else cell for cell in cells]
+        grouping = self._grouping_mark(cells, where)
+        values = np.empty(len(cells))
+        for index, cell in enumerate(cells):
+            if grouping and grouping in cell:
+                if not _THOUSANDS[grouping].fullmatch(cell):
+                    raise CcmError(f"{where(index)}: '{shorten(cell)}' has another decimal mark than the other numbers.")
+                cell = cell.replace(grouping, "")
+            value = to_number(cell)
+            if value is None and optional is not None and optional[index // len(columns)]:
+                value = np.nan
+            elif value is None or abs(value) >= 1e30:
+                found = f"'{shorten(cell)}' is not a usable number" if cell else "the cell is empty"
+                raise CcmError(f"{where(index)}: {found}. Correct it, or remove the row.")
+            values[index] = value
+        return values
+
+    def _grouping_mark(self, cells: list[str], where: Callable[[int], str]) -> str | None:
+        """Which of comma and point is not the decimal mark, if these cells hold it at all."""
+        if not any("," in cell for cell in cells):
+            return None
+        sheet = [cell.strip() for row in self.rows[:2000] for cell in row]
+        numeric = [cell for cell in sheet + cells if re.fullmatch(r"[\d.,+\-eE\u2212]+", cell)]
+
+        def is_decimal(mark: str) -> bool:
+            return any(mark in cell and not _THOUSANDS[mark].fullmatch(cell) for cell in numeric)
+
+        comma, point = is_decimal(","), is_decimal(".")
+        if comma == point and not comma:
+            index = next(index for index, cell in enumerate(cells) if "," in cell)
+            raise CcmError(
+                f"{where(index)}: in '{shorten(cells[index])}' the comma may be a decimal mark or a thousands mark. "
+                "Save the numbers without thousands marks and with decimal points."
+            )
+        if comma and point:  # columns may differ, but not the cells of one
+            return "," if any("." in cell and not _THOUSANDS["."].fullmatch(cell) for cell in cells) else "."
+        return "." if comma else ","
+
+
+def _records(text: str, delimiter: str, source: str) -> Iterator[tuple[int, list[str]]]:
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for record in reader:
+            if any(cell.strip() for cell in record):
+                yield reader.line_num, record
+    except csv.Error as error:
+        raise CcmError(f"{source}, line {reader.line_num}: {error}. Is a quotation mark left open?") from None
+
+
+def parse_sheet(text: str, source: str, is_header: Callable[[list[str]], bool]) -> Sheet | None:
+    """The table under the first row that passes `is_header`, with whichever delimiter makes it pass."""
+    lines = text.split("\n", _TITLE_LINES)[:_TITLE_LINES]
+    for number, line in enumerate(lines):
+        for delimiter in _DELIMITERS:
+            header = next(_records(line, delimiter, source), (0, []))[1]
+            if len(header) > 1 and is_header(header):
+                start = sum(len(above) + 1 for above in lines[: number + 1])
+                body = _records(text[start:], delimiter, source)
+                return _sheet(source, header, ((number + 1 + at, row) for at, row in body), "\n".join(lines[:number]))
+    return None
+
+
+def parse_headless(text: str, source: str) -> Sheet | None:
+    """A table that starts with its numbers. Its columns are named 1, 2, …"""
+    for delimiter in (";", "\t", ",", " "):
+        records = _records(text, delimiter, source)
+        line, first = next(records, (0, []))
+        while first and not first[-1].strip():
+            first.pop()
+        if len(first) > 1 and all(to_number(cell) is not None for cell in first[1:]):
+            return _sheet(source, [str(i + 1) for i in range(len(first))], [(line, first), *records], "")
+    return None
+
+
+def _sheet(source: str, header: list[str], records: Iterable[tuple[int, list[str]]], preamble: str) -> Sheet:
+    if len(header) > MAX_COLUMNS:
+        raise CcmError(f"{source}: {len(header):,} columns are past the limit of {MAX_COLUMNS:,}.")
+    while not header[-1].strip():
+        header = header[:-1]
+    width, rows, lines = len(header), [], []
+    first_key, keys = header_key(header[0]), [header_key(name) for name in header]
+    for line, row in records:
+        if len(row) != width:
+            if row[0].startswith("#"):
+                continue
+            if any(cell.strip() for cell in row[width:]):
+                raise CcmError(
+                    f"{source}, line {line}: {len(row)} cells under {width} columns. "
+                    "With decimal commas, separate the cells by semicolons or tabs."
+                )
+            row = row[:width] + [""] * (width - len(row))
+        if row[0][:1].lower() == first_key[:1] and [header_key(cell) for cell in row[:3]] == keys[:3]:
+            # Tables joined with `cat` repeat their header.
+            if [header_key(cell) for cell in row] != keys:
+                raise CcmError(f"{source}, line {line}: a second header with other columns. Join like tables only.")
+            continue
+        rows.append(row)
+        lines.append(line)
+        if len(rows) > MAX_ROWS:
+            raise CcmError(f"{source}: the limit is {MAX_ROWS:,} rows.")
+    if not rows:
+        raise CcmError(f"{source}: there is a header, but no rows.")
+    return Sheet(source, [_unguarded(name.strip()) for name in header], rows, lines, preamble)
+
+
+def _unguarded(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def guarded(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula. Reading takes the added apostrophe off again."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def format_sheet(columns: dict[str, Sequence[str] | Array]) -> str:
+    """CSV from columns of text or of numbers. Numbers are written so that they read back exactly."""
+    cells = [
+        [repr(value).removesuffix(".0") for value in column.tolist()]
+        if isinstance(column, np.ndarray)
+        else [guarded(text) for text in column]
+        for column in columns.values()
+    ]
+    output = io.StringIO()
+    writer = csv.writer(output, lineterminator="\n")
+    writer.writerow(map(guarded, columns))
+    writer.writerows(zip(*cells, strict=True))
+    return output.getvalue()

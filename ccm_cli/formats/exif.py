@@ -1,0 +1,106 @@
+"""The few TIFF and EXIF tags that we read from any container, and the directories that we write."""
+
+import contextlib
+import re
+import struct
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from ccm_cli.capture.frame import Shot
+
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, SIGNED_RATIONAL, FLOAT, LONG8 = 1, 2, 3, 4, 5, 7, 10, 11, 16
+DESCRIPTION, MAKE, MODEL, ORIENTATION, SOFTWARE, DATE = 270, 271, 272, 274, 305, 306
+EXPOSURE_TIME, F_NUMBER, EXIF_DIRECTORY, ISO, DATE_TAKEN = 33434, 33437, 34665, 34855, 36867
+_CODES = {BYTE: "B", SHORT: "H", LONG: "I", RATIONAL: "I", SIGNED_RATIONAL: "i", FLOAT: "f", LONG8: "Q", 13: "I"}
+
+Tags = Mapping[int, tuple[int, Any]]  # number: (type, text, bytes or a sequence of numbers)
+
+
+def read_tags(data: bytes) -> dict[int, Any]:
+    """Text and first numbers of the main and EXIF directories. Metadata is a help, so damage only shortens it."""
+    order = {b"II": "<", b"MM": ">"}.get(data[:2])
+    tags: dict[int, Any] = {}
+    with contextlib.suppress(struct.error, TypeError):
+        if order:
+            _read_directory(data, order, struct.unpack_from(order + "I", data, 4)[0], tags)
+            if isinstance(tags.get(EXIF_DIRECTORY), int):
+                _read_directory(data, order, tags[EXIF_DIRECTORY], tags)
+    return tags
+
+
+def _read_directory(data: bytes, order: str, start: int, tags: dict[int, Any]) -> None:
+    for entry in range(start + 2, start + 2 + 12 * struct.unpack_from(order + "H", data, start)[0], 12):
+        number, kind, count, offset = struct.unpack_from(order + "HHII", data, entry)
+        if kind == ASCII:
+            at = entry + 8 if count <= 4 else offset
+            tags[number] = data[at : at + min(count, 4096)].split(b"\0")[0].decode("utf-8", "replace").strip()
+        elif kind in (RATIONAL, SIGNED_RATIONAL) and offset + 8 <= len(data):
+            top, bottom = struct.unpack_from(order + 2 * _CODES[kind], data, offset)
+            tags[number] = top / bottom if bottom else 0.0
+        elif kind in (BYTE, SHORT, LONG, 13) and count * struct.calcsize(_CODES[kind]) <= 4:
+            tags[number] = struct.unpack_from(order + _CODES[kind], data, entry + 8)[0]
+
+
+def shot_of(tags: Mapping[int, Any]) -> Shot:
+    def text(number: int) -> str:
+        return tags[number][:200] if isinstance(tags.get(number), str) else ""
+
+    def positive(number: int) -> float | None:
+        value = tags.get(number)
+        return float(f"{value:.6g}") if isinstance(value, int | float) and 0 < value < 1e9 else None
+
+    date = text(DATE_TAKEN) or text(DATE)
+    date = date if re.fullmatch(r"\d{4}:\d\d:\d\d \d\d:\d\d:\d\d", date) else ""
+    return Shot(text(MAKE), text(MODEL), positive(ISO), positive(EXPOSURE_TIME), positive(F_NUMBER), date)
+
+
+def orientation_of(tags: Mapping[int, Any]) -> int:
+    return tags[ORIENTATION] if tags.get(ORIENTATION) in range(1, 9) else 1
+
+
+def _packed(kind: int, value: Any) -> tuple[int, bytes]:
+    if kind == ASCII:
+        value = value.encode("utf-8", "replace") + b"\0"
+    if isinstance(value, bytes):
+        return len(value), value
+    if kind in (RATIONAL, SIGNED_RATIONAL):
+        fractions = (Fraction(float(item)).limit_denominator(max(1, int(1e6 / max(abs(item), 1)))) for item in value)
+        return len(value), b"".join(struct.pack("<" + 2 * _CODES[kind], *f.as_integer_ratio()) for f in fractions)
+    return len(value), struct.pack(f"<{len(value)}{_CODES[kind]}", *value)
+
+
+def directory(tags: Tags, start: int, *, big: bool = False) -> bytes:
+    """A little-endian directory that will lie at `start`, followed by its long values. `big` is BigTIFF."""
+    word, size = ("Q", 8) if big else ("I", 4)
+    table, values = struct.pack("<Q" if big else "<H", len(tags)), b""
+    values_start = start + len(table) + (4 + 2 * size) * len(tags) + size
+    for number, (kind, value) in sorted(tags.items()):
+        count, packed = _packed(kind, value)
+        table += struct.pack(f"<HH{word}", number, kind, count)
+        if len(packed) <= size:
+            table += packed.ljust(size, b"\0")
+        else:
+            table += struct.pack(f"<{word}", values_start + len(values))
+            values += packed + b"\0" * (len(packed) % 2)
+    return table + bytes(size) + values
+
+
+def tiff_header(tags: Tags, shot: Shot, *, big: bool = False) -> bytes:
+    """The start of a TIFF file or an EXIF block: the main directory with the shot's camera, then its settings."""
+    texts: Sequence[tuple[int, str]] = ((MAKE, shot.make), (MODEL, shot.model), (DATE, shot.date))
+    main = {**tags, **{number: (ASCII, text) for number, text in texts if text}}
+    exif: dict[int, tuple[int, Any]] = {DATE_TAKEN: (ASCII, shot.date)} if shot.date else {}
+    for number, setting in ((EXPOSURE_TIME, shot.exposure_s), (F_NUMBER, shot.f_number)):
+        if setting:
+            exif[number] = (RATIONAL, [setting])
+    if shot.iso:
+        exif[ISO] = (SHORT if shot.iso < 65536 else LONG, [round(shot.iso)])
+    magic = b"II+\0\x08\0\0\0" + struct.pack("<Q", 16) if big else b"II*\0" + struct.pack("<I", 8)
+    if not exif:
+        return magic + directory(main, len(magic), big=big)
+    exif[36864] = (UNDEFINED, b"0232")
+    main[EXIF_DIRECTORY] = (LONG, [0])
+    exif_start = len(magic) + len(directory(main, len(magic), big=big))
+    main[EXIF_DIRECTORY] = (LONG, [exif_start])
+    return magic + directory(main, len(magic), big=big) + directory(exif, exif_start, big=big)

@@ -1,0 +1,1 @@
+"""Color correction methods: patches in, stages out."""

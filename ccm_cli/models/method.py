@@ -1,0 +1,38 @@
+"""What a method is: a function from patches to stages, and the properties that it promises."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ccm_cli.errors import Notice
+from ccm_cli.models.training import Training
+from ccm_cli.transform.chain import Chain
+
+
+@dataclass(frozen=True)
+class Traits:
+    """Promises that the contract suite checks for every method."""
+
+    exposure_invariant: bool = False
+    white_preserving: bool = False
+    hue_plane_preserving: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    stages: Chain  # from the table's RGB to XYZ
+    details: Mapping[str, Any] = field(default_factory=dict)  # plain data for the model file
+    notices: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    summary: str
+    options: type  # a frozen dataclass made of `options.option` fields
+    fit: Callable[[Training, Any], Fit]
+    traits: Callable[[Any], Traits]
+    unknowns: Callable[[Any], int]  # per channel: the fewest patches that can fix the model
+    number: str | None = None  # the option that `-N` sets
+    ours: bool = False  # not a published method, so free to correct the shot
+    matrix_tolerance: float = 1e-8  # in XYZ, when the patches follow a matrix exactly

@@ -1,0 +1,85 @@
+"""What `spectral` knows of surfaces: its library, the reference's light, and the patches' likely spectra."""
+
+import functools
+
+import numpy as np
+
+from ccm_cli.arrays import Array
+from ccm_cli.colorimetry import datasets
+from ccm_cli.colorimetry.cielab import uv_prime, xyz_to_lab
+from ccm_cli.colorimetry.spaces import adaptation
+from ccm_cli.colorimetry.spectra import FINE_GRID, GRID, tristimulus_weights
+from ccm_cli.models.training import Training
+
+_TEMPERATURES = (2200, 2600, 3200, 3600, 4000, 4500, 6000, 9000, 12000)
+_COMMON_LIGHTS = ("D50", "D55", "D65", "D75", "A", "E", "F2", "F11", *(f"{kelvin}K" for kelvin in _TEMPERATURES))
+
+
+def smoothness(length_nm: float) -> Array:
+    """(31, 31): the squared-exponential correlation between wavelengths."""
+    return np.exp(-0.5 * ((GRID[:, None] - GRID) / length_nm) ** 2)
+
+
+def diluted(reflectance: Array) -> Array:
+    """The same colorants, weaker and stronger: by the Beer-Lambert law, powers of the reflectance."""
+    positive = np.maximum(reflectance, 0)
+    return np.concatenate([positive**0.55, positive**1.5])
+
+
+@functools.cache
+def library() -> Array:
+    """(669, 31): the ACES 190 in three strengths, and the CIE 99."""
+    surfaces = datasets.training_surfaces()
+    return np.concatenate([surfaces, diluted(surfaces[:190])])
+
+
+@functools.cache
+def lights() -> tuple[tuple[str, ...], Array]:
+    """Names and (k, 31) powers. Each light comes twice: read off at every 10 nm, and averaged around it."""
+    hats = np.maximum(1 - np.abs(np.clip(FINE_GRID, GRID[0], GRID[-1]) - GRID[:, None]) / 10, 0)
+    names, powers = [], []
+    for name in dict.fromkeys([*_COMMON_LIGHTS, *datasets.illuminant_names()]):
+        light = datasets.illuminant(name)
+        assert light is not None
+        names += [name, name]
+        powers += [light.on()[0], hats @ light.on(FINE_GRID)[0] / hats.sum(axis=1)]
+    return tuple(names), np.array(powers)
+
+
+@functools.cache
+def _observer_under_lights() -> Array:
+    observer = datasets.observer().on()
+    return np.array([tristimulus_weights(observer, power) for power in lights()[1]])
+
+
+def reference_weights(data: Training) -> Array:
+    """(3, 31): observer × the light that best explains the table's XYZ, adapted to meet its white exactly."""
+    names, candidates = lights()[0], _observer_under_lights()
+    whites = candidates.sum(axis=2)
+    misfit = np.linalg.norm(uv_prime(whites) - uv_prime(data.white_xyz), axis=1)
+    stated = datasets.canonical_illuminant(data.illuminant)
+    # Many lights share a white, so an unusual one must earn its place.
+    misfit += np.array([0 if name == stated else 0.002 if name in _COMMON_LIGHTS else 0.004 for name in names])
+    if data.reflectance is not None:
+        relative = data.reflectance[:200] @ candidates.swapaxes(1, 2) / whites[:, None]
+        misfit += 2 * np.abs(relative - data.xyz[:200] / data.white_xyz).mean(axis=(1, 2))
+    best = int(np.argmin(misfit))
+    return adaptation(whites[best], data.white_xyz) @ candidates[best]
+
+
+def matched_to(reflectance: Array, xyz: Array, weights: Array) -> Array:
+    """The spectra, changed as little and as smoothly as gives them these XYZ: another copy's made this chart's."""
+    size = np.maximum(reflectance, 0) + 0.03
+    spread = size[:, :, None] * ((smoothness(60) + 0.3) @ (size[:, :, None] * weights.T))
+    missing = (xyz - reflectance @ weights.T)[..., None]
+    return reflectance + (spread @ np.linalg.solve(weights @ spread, missing))[..., 0]
+
+
+def inferred_from(xyz: Array, weights: Array) -> Array:
+    """For each XYZ, the spectrum that the library's surfaces of nearly that color would suggest."""
+    surfaces, white = library(), weights.sum(axis=1)
+    colors = surfaces @ weights.T
+    apart = (xyz_to_lab(xyz, white)[:, None] - xyz_to_lab(colors, white)) * np.array([0.5, 1, 1])
+    nearness = 1 / ((1 + (apart**2).sum(axis=2) / 10**2) * (colors[:, 1] + 0.05)) ** 2
+    weighted = colors.T * nearness[:, None, :]
+    return (xyz[:, None, :] @ np.linalg.solve(weighted @ colors, weighted @ surfaces))[:, 0]

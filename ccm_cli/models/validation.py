@@ -1,0 +1,84 @@
+"""Held-out error, always from real refits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccm_cli.arrays import Array
+from ccm_cli.errors import CcmError, shorten
+from ccm_cli.models.method import Fit
+from ccm_cli.models.registry import Spec, fit_stages
+from ccm_cli.models.shot import ShotCorrection
+from ccm_cli.models.training import Training
+from ccm_cli.transform.chain import Chain, apply_chain
+
+_MOST_ROWS_FOR_LEAVE_ONE_OUT = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Folds:
+    label: str
+    of_row: Array  # (n,) each row's fold
+
+    @property
+    def count(self) -> int:
+        return int(self.of_row.max()) + 1
+
+
+def make_folds(data: Training, cv: str | int | None) -> Folds | None:
+    """`cv` is loo, a number of folds, none, or None for the default. Repeats of a patch share a fold."""
+    text = str(cv).strip().lower() if cv is not None else "loo" if len(data) <= _MOST_ROWS_FOR_LEAVE_ONE_OUT else "10"
+    if text == "none":
+        return None
+    groups = np.unique(data.groups, return_inverse=True)[1]
+    count = int(groups.max()) + 1
+    if text != "loo" and not (text.isdecimal() and len(text) < 10 and int(text) >= 2):
+        raise CcmError(f"--cv must be loo, none, or a number of folds from 2, not '{shorten(cv)}'.")
+    if text == "loo" or int(text) == count or (cv is None and count < int(text)):
+        return Folds("leave-one-out", groups)
+    if int(text) > count:
+        raise CcmError(f"--cv {text} asks for more folds than the {count} patches. Use --cv loo.")
+    return Folds(f"{text}-fold", (np.random.default_rng(0).permutation(count) % int(text))[groups])
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    fit: Fit
+    white_rgb: Array
+    shot: ShotCorrection | None
+
+
+def train(data: Training, spec: Spec, correct_shot: bool) -> Trained:
+    shot = ShotCorrection.estimate(data) if correct_shot else None
+    corrected = shot.applied_to(data) if shot else data
+    return Trained(fit_stages(corrected, spec), corrected.white_rgb, shot)
+
+
+def errors_at_exposure(stages: Chain, data: Training, metric: str, factor: float) -> Array:
+    """The errors if the same patches were shot with `factor` times the exposure, and scaled back afterward."""
+    return data.errors(metric, apply_chain(stages, data.rgb * factor) / factor)
+
+
+def score(trained: Trained, test: Training, metric: str) -> Array:
+    """(n, 4): errors as measured, at half and at double exposure, and with the shot corrected."""
+    stages = trained.fit.stages
+    columns = [errors_at_exposure(stages, test, metric, factor) for factor in (1.0, 0.5, 2.0)]
+    corrected = errors_at_exposure(stages, trained.shot.applied_to(test), metric, 1.0) if trained.shot else columns[0]
+    return np.column_stack([*columns, corrected])
+
+
+@dataclass(frozen=True, eq=False)
+class FoldJob:
+    """Refits everything, tuning and shot correction included, without one fold. It can be sent to a process."""
+
+    data: Training
+    spec: Spec
+    folds: Folds
+    metric: str
+    correct_shot: bool
+
+    def __call__(self, fold: int) -> Array:
+        held = self.folds.of_row == fold
+        if held.all():
+            raise CcmError("every row has the same patch name, so no patch can be held out.")
+        return score(train(self.data.take(~held), self.spec, self.correct_shot), self.data.rows(held), self.metric)

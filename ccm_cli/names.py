@@ -1,0 +1,24 @@
+"""The fixed names that users type. Free of imports, so that help text can list them at no cost."""
+
+METRICS = ("de00", "de76", "deuv", "de94", "de00-sl1")
+SPACES = ("prophoto", "rec2020", "acescg", "srgb-linear", "xyz", "srgb")
+CHARTS = ("colorchecker24", "colorchecker24-2005", "colorchecker-sg", "colorchecker-sg-2005")
+IMAGE_FORMATS = ("tiff", "png", "exr", "tiff-float")
+EXPORT_FORMATS = ("icc", "dcp", "cube", "clf", "txt", "libcamera")
+LIBRAW_DEMOSAICS = ("ahd", "aahd", "dcb", "dht", "linear", "ppg", "vng")
+DEMOSAICS = ("directional", *LIBRAW_DEMOSAICS)
+
+# What each limit of the gate bounds. `--max-mean` is `mean` here, and `max_mean` in a limits file.
+LIMITS = {
+    "mean": "the mean color error",
+    "p90": "the 90th percentile of color error",
+    "p95": "the 95th percentile of color error",
+    "worst": "the worst patch's color error",
+    "lightness": "the mean lightness error, |ΔL*|",
+    "chroma": "the mean chroma error, |ΔC*|",
+    "hue": "the mean hue error, |ΔH*|",
+    "white_balance": "the mean a*b* error of the neutral patches",
+    "tone": "the mean |ΔL*| of the neutral patches",
+    "noise": "the pixel noise on the neutral patches, in L*",
+    "unevenness": "the spread of light over the chart, in percent",
+}

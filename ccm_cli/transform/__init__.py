@@ -1,0 +1,1 @@
+"""Stage kinds and their compiled kernels."""
