@@ -1,5 +1,6 @@
 """A color chart: where its patches lie, and what colors they are."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,10 +28,17 @@ class Layout:
         first, last = (np.flatnonzero(self.cells[:, 0] == row) for row in (self.cells[0, 0], self.cells[-1, 0]))
         return [int(first[0]), int(first[-1]), int(last[-1]), int(last[0])]
 
-    @property
-    def is_grid(self) -> bool:
-        """Whether all patches sit on whole-numbered positions."""
-        return bool(np.allclose(self.positions, np.round(self.positions), atol=0.05))
+    @functools.cached_property
+    def steps(self) -> Array:
+        """(2,): the usual distance to the next patch across, and down."""
+        steps = np.ones(2)
+        offsets = np.abs(self.positions[:200, None] - self.positions)
+        for axis in (0, 1):
+            in_line = (offsets[..., 1 - axis] < 0.3) & (offsets[..., axis] > 0.3)
+            nearest = np.where(in_line, offsets[..., axis], np.inf).min(axis=1)
+            if np.isfinite(nearest).any():
+                steps[axis] = np.median(nearest[np.isfinite(nearest)])
+        return steps
 
 
 @dataclass(frozen=True, eq=False)

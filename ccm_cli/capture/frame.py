@@ -1,11 +1,13 @@
 """A decoded picture: stored values, with what turns them into linear signal."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.errors import Notice
+
+Box = tuple[int, int, int, int]  # left, top, width, height
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,32 @@ class Frame:
             if tile.shape[axis] > 1:
                 tile = tile.take(np.arange(*window.indices(self.size[axis])) % tile.shape[axis], axis=axis)
         return tile
+
+    def with_levels(self, black_level: float | None = None, white_level: float | None = None) -> "Frame":
+        frame = self
+        if black_level is not None:
+            frame = replace(frame, black=uniform_black(black_level, self.data), black_level=black_level)
+        return frame if white_level is None else replace(frame, white_level=white_level, bounded=True)
+
+    def box_around(self, points: Array, margin: float) -> Box:
+        """The part of the frame that holds some points, (n, 2). Never empty."""
+        size = np.array(self.size[::-1])
+        low = np.clip(points.min(axis=0) - margin, 0, np.maximum(size - 12, 0)).astype(int)
+        high = np.clip(points.max(axis=0) + margin, np.minimum(low + 12, size), size).astype(int)
+        return int(low[0]), int(low[1]), int(high[0] - low[0]), int(high[1] - low[1])
+
+    def cropped(self, box: Box) -> "Frame":
+        left, top, width, height = box
+        rows, columns = slice(top, top + height), slice(left, left + width)
+        whole_size = self.black.shape[:2] == self.size
+        return replace(
+            self,
+            data=self.data[rows, columns],
+            pattern=None if self.pattern is None else np.roll(self.pattern, (-top, -left), axis=(0, 1)),
+            black=self.black[rows, columns] if whole_size else np.roll(self.black, (-top, -left), axis=(0, 1)),
+            gain=None if self.gain is None else self.gain[rows, columns],
+            alpha=None,
+        )
 
     def sites(self) -> list[tuple[int, slice, slice]]:
         """For a mosaic: each position of the pattern, as its channel and the slices that pick it."""

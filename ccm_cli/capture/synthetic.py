@@ -19,7 +19,7 @@ class Sensor:
 
 
 def chart_picture(rgb: Array, white: Array, shape: tuple[int, int], size: tuple[int, int]) -> tuple[Array, Array]:
-    """The patches on a black card before a gray wall: (height, width, 3), and their centers, (n, 2)."""
+    """The patches on a black card before a gray wall: (height, width, 3), and the centers of all cells."""
     (rows, columns), (height, width) = shape, size
     pitch = min(width / (columns + 1.6), height / (rows + 1.6))
     x = (np.arange(width) - (width - 1) / 2) / pitch + columns / 2
@@ -34,7 +34,7 @@ def chart_picture(rgb: Array, white: Array, shape: tuple[int, int], size: tuple[
     index = row[:, None] * columns + column
     on_patch = patch_y[:, None] & patch_x & (index < len(rgb))
     picture = palette[np.where(on_patch, index, np.where(card_y[:, None] & card_x, len(rgb), len(rgb) + 1))]
-    down, across = np.divmod(np.arange(len(rgb)), columns)
+    down, across = np.divmod(np.arange(rows * columns), columns)
     offsets = np.column_stack([across - (columns - 1) / 2, down - (rows - 1) / 2])
     return picture, offsets * pitch + (np.array([width, height]) - 1) / 2
 

@@ -41,6 +41,7 @@ class Decoding:
     sensor: SensorFile | None = None
     black_level: float | None = None
     white_level: float | None = None
+    usual_encoding: str | None = None  # for pictures, where `encoding` is not given
 
 
 def read_frame(path: Path, decoding: Decoding) -> Frame:
@@ -111,7 +112,7 @@ def _frame_of(stored: Stored, path: Path, decoding: Decoding) -> Frame:
         if stored.premultiplied:
             color = color / np.where(alpha > 0, alpha, np.float32(1))[..., None]
         frame = replace(frame, data=color, alpha=alpha)
-    return _linearized(frame, stored, decoding.encoding, path)
+    return _linearized(frame, stored, decoding.encoding or decoding.usual_encoding, path)
 
 
 def _linearized(frame: Frame, stored: Stored, encoding: str | None, path: Path) -> Frame:
@@ -149,11 +150,7 @@ def _through(curve: icc.Curve, plane: Array, full: float) -> Array:
 
 
 def _with_levels(frame: Frame, decoding: Decoding, path: Path) -> Frame:
-    if decoding.black_level is not None:
-        black = decoding.black_level
-        frame = replace(frame, black=uniform_black(black, frame.data), black_level=black)
-    if decoding.white_level is not None:
-        frame = replace(frame, white_level=decoding.white_level, bounded=True)
+    frame = frame.with_levels(decoding.black_level, decoding.white_level)
     if not frame.span > 0:
         raise CcmError(
             f"{path}: the black level ({frame.black_level:g}) is not under the white level ({frame.white_level:g}). "

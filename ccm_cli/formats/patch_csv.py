@@ -14,7 +14,8 @@ from ccm_cli.colorimetry.spectra import GRID, Spectra, as_fractions
 from ccm_cli.errors import CcmError, Notice, shorten
 from ccm_cli.formats.delimited import Sheet, format_sheet, parse_sheet
 from ccm_cli.formats.files import write_text
-from ccm_cli.formats.text import header_key, wavelength_of
+from ccm_cli.formats.measurements import spectral_columns
+from ccm_cli.formats.text import header_key
 from ccm_cli.patches import PROVENANCE, PatchTable
 
 _GROUPS = {
@@ -119,15 +120,6 @@ def _lab_white(illuminant: str, source: str) -> tuple[Array, tuple[Notice, ...]]
     if (light := datasets.illuminant(illuminant)) is None:
         raise CcmError(f"{source}: the white of '{shorten(illuminant)}' is not known. Add white_X, white_Y, white_Z.")
     return datasets.white_of(light), ()
-
-
-def spectral_columns(sheet: Sheet) -> tuple[list[int], Array]:
-    """The columns that are named for a wavelength, and those wavelengths, rising."""
-    found = sorted((nm, column) for column, name in enumerate(sheet.header) if (nm := wavelength_of(name)))
-    wavelengths = np.array([nm for nm, _ in found])
-    if (np.diff(wavelengths) == 0).any():
-        raise CcmError(f"{sheet.source}: two columns have the same wavelength.")
-    return [column for _, column in found], wavelengths
 
 
 def _reflectance(sheet: Sheet, left_out: Array) -> Array | None:

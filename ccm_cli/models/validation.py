@@ -13,6 +13,8 @@ from ccm_cli.models.training import Training
 from ccm_cli.transform.chain import Chain, apply_chain
 
 _MOST_ROWS_FOR_LEAVE_ONE_OUT = 200
+# The columns of `score`.
+AS_MEASURED, AT_HALF, AT_DOUBLE, CORRECTED = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,9 @@ class Trained:
     white_rgb: Array
     shot: ShotCorrection | None
 
+    def without_shot(self) -> "Trained":
+        return Trained(self.fit, self.white_rgb, None)
+
 
 def train(data: Training, spec: Spec, correct_shot: bool) -> Trained:
     shot = ShotCorrection.estimate(data) if correct_shot else None
@@ -60,7 +65,7 @@ def errors_at_exposure(stages: Chain, data: Training, metric: str, factor: float
 
 
 def score(trained: Trained, test: Training, metric: str) -> Array:
-    """(n, 4): errors as measured, at half and at double exposure, and with the shot corrected."""
+    """(n, 4): the errors as measured, at half and at double exposure, and with the shot corrected."""
     stages = trained.fit.stages
     columns = [errors_at_exposure(stages, test, metric, factor) for factor in (1.0, 0.5, 2.0)]
     corrected = errors_at_exposure(stages, trained.shot.applied_to(test), metric, 1.0) if trained.shot else columns[0]

@@ -1,0 +1,83 @@
+"""`compare`: several models on the same folds, or on the same test table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from threadpoolctl import threadpool_limits
+
+from ccm_cli.colorimetry.statistics import Stats, summarize
+from ccm_cli.errors import CcmError, Notice
+from ccm_cli.models.method import Traits
+from ccm_cli.models.registry import Spec
+from ccm_cli.models.training import Training, prepare
+from ccm_cli.models.validation import AS_MEASURED, AT_DOUBLE, AT_HALF, CORRECTED, FoldJob, make_folds, score, train
+from ccm_cli.patches import PatchTable
+from ccm_cli.workflows.fit import FitOptions, Progress, corrects_shot, cross_validate
+from ccm_cli.workflows.parallel import Workers
+from ccm_cli.workflows.testing import prepare_test
+
+DEFAULT_MODELS = ("lcc", "wpcc", "pcc-2", "rpcc-2", "nhppcc-4", "nhppcc-6", "surface", "auto")
+
+
+@dataclass(frozen=True)
+class Row:
+    label: str
+    traits: Traits
+    training: Stats | None = None
+    held_out: Stats | None = None
+    half_exposure: Stats | None = None
+    double_exposure: Stats | None = None
+    held_out_corrected: Stats | None = None
+    message: str = ""  # why there is no held-out error
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    metric: str
+    validation: str
+    source: str
+    rows: list[Row]
+    notices: list[Notice]
+
+
+def compare(
+    table: PatchTable,
+    specs: Sequence[tuple[str, Spec]],
+    options: FitOptions,
+    workers: Workers,
+    test: PatchTable | None = None,
+    progress: Progress = lambda *_: None,
+) -> Comparison:
+    data = prepare(table)
+    notices = list(data.notices)
+    folds = None if test else make_folds(data, options.cv)
+    if (test and options.cv is not None) or not (test or folds):
+        raise CcmError("compare needs one way to hold patches out: --cv loo, --cv FOLDS or --test.")
+    tested: Training | None = None
+    if test:
+        tested = prepare_test(test, data)
+        notices += [notice.about(test.source) for notice in tested.notices]
+
+    rows, steps = [], folds.count if folds else 1
+    for index, (label, spec) in enumerate(specs):
+        correct, training = corrects_shot(data, spec, options.shot_correction), None
+        try:
+            with threadpool_limits(1):
+                trained = train(data, spec, correct)
+                training = summarize(score(trained, data, options.metric)[:, AS_MEASURED])
+            notices += [notice.about(label) for notice in trained.fit.notices]
+            if folds:
+                job = FoldJob(data, spec, folds, options.metric, correct)
+                scores = cross_validate(job, workers, lambda done, _, at=index: progress(at * steps + done, len(specs) * steps))  # type: ignore[misc]
+            else:
+                assert tested is not None
+                # The test table is another shot, which this one's glare and light say nothing about.
+                scores, correct = score(trained.without_shot(), tested, options.metric), False
+        except CcmError as error:
+            rows.append(Row(label, spec.traits, training, message=f"with patches left out: {error}" if training else str(error)))
+        else:
+            measured, half, double, corrected = (summarize(scores[:, c]) for c in (AS_MEASURED, AT_HALF, AT_DOUBLE, CORRECTED))
+            rows.append(Row(label, spec.traits, training, measured, half, double, corrected if correct else None))
+        progress((index + 1) * steps, len(specs) * steps)
+    validation = folds.label if folds else f"the test table {test.source if test else ''}"
+    return Comparison(options.metric, validation, table.source, rows, notices)

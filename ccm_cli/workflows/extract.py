@@ -1,0 +1,191 @@
+"""`extract`: chart shots to a patch table."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from ccm_cli.arrays import Array
+from ccm_cli.capture import overlay
+from ccm_cli.capture.frame import Box, Frame
+from ccm_cli.capture.grid import Grid, grid_from_corners
+from ccm_cli.capture.measure import measure, windows
+from ccm_cli.capture.placement import ChartNotFound, check_given, find_chart
+from ccm_cli.capture.preview import Preview
+from ccm_cli.capture.saturation import clip_levels
+from ccm_cli.chart import Chart
+from ccm_cli.colorimetry.charts import editions_of
+from ccm_cli.errors import CcmError, Notice
+from ccm_cli.formats.files import write_bytes
+from ccm_cli.formats.png import encode_png
+from ccm_cli.formats.tables import read_table
+from ccm_cli.patches import PatchTable, concatenate
+from ccm_cli.workflows.decoding import DecodeOptions, Decoder
+from ccm_cli.workflows.references import load_chart
+
+
+@dataclass(frozen=True)
+class ExtractOptions:
+    chart: str | None = None
+    reference: Path | None = None
+    illuminant: str | None = None
+    corners: tuple[float, ...] | None = None
+    region: tuple[float, ...] | None = None
+    positions: Path | None = None
+    trust_corners: bool = False
+    decode: DecodeOptions = field(default_factory=DecodeOptions)
+
+    def __post_init__(self) -> None:
+        if sum(option is not None for option in (self.corners, self.region, self.positions)) > 1:
+            raise CcmError("give only one of --corners, --region and --positions.")
+        if self.trust_corners and not (self.corners or self.positions):
+            raise CcmError("--trust-corners needs --corners or --positions.")
+
+    @property
+    def files(self) -> tuple[Path | str | None, ...]:
+        return (self.chart, self.reference, self.illuminant, self.positions, *self.decode.files)
+
+
+@dataclass(frozen=True, eq=False)
+class Extraction:
+    """One capture: its table, or why there is none."""
+
+    input: Path
+    table: PatchTable | None = None
+    message: str = ""
+    corners: Array | None = None
+    overlay: Array | None = None
+
+    @property
+    def excluded(self) -> list[str]:
+        return [] if self.table is None else [self.table.names[row] for row in np.flatnonzero(self.table.weight == 0)]
+
+    @property
+    def notices(self) -> list[Notice]:
+        return [] if self.table is None else [notice.about(self.input.name) for notice in self.table.notices]
+
+
+class Extractor:
+    """Measures any number of captures of one chart."""
+
+    def __init__(self, chart: Chart, decoder: Decoder, options: ExtractOptions, *, draw: bool) -> None:
+        self.chart, self.decoder, self.options, self.draw = chart, decoder, options, draw
+        self._given: Grid | None = None
+        if options.corners:
+            self._given = grid_from_corners(chart.layout, np.reshape(options.corners, (4, 2)))
+        elif options.positions:
+            self._given = _grid_of_table(read_table(options.positions), chart)
+
+    def __call__(self, path: Path) -> Extraction:
+        try:
+            return self._extract(path, self.decoder.read(path))
+        except CcmError as error:
+            return Extraction(path, message=str(error))
+
+    def _extract(self, path: Path, frame: Frame) -> Extraction:
+        if frame.corrected:
+            message = "it was written by ccm apply, so its values are already corrected, not the camera's"
+            frame = replace(frame, notices=(*frame.notices, Notice("already-corrected", message)))
+        levels = clip_levels(frame)
+        whole = Preview.of(frame, levels)
+        try:
+            if not np.percentile(whole.picture[::2, ::2].max(axis=2), 99.95) > 0:
+                problem = f"nothing in the picture is above the black level, {frame.black_level:g}. Check --black-level."
+                raise ChartNotFound(problem, np.zeros((0, 2)))
+            grid, preview = self._place(path, frame, whole, levels)
+        except ChartNotFound as error:
+            picture = overlay.draw_refusal(frame, whole, error.marks) if self.draw else None
+            return Extraction(path, message=f"{path}: {error}", overlay=picture)
+
+        layout, reference = self.chart.layout, self.chart.reference
+        table = measure(frame, grid, self.chart, levels, preview.judge(grid, self.chart).errors)
+        about = {"capture": path.name, "chart": layout.name, "reference": reference.name}
+        about |= {"illuminant": reference.illuminant, **self.decoder.record(frame)}
+        text = {**table.text, **{name: (value,) * len(table) for name, value in about.items()}}
+        own_layout = np.column_stack([layout.positions, np.full(len(table), layout.sample)])
+        table = replace(table, text=text, source=str(path), layout=None if editions_of(layout.name) else own_layout)
+        picture = overlay.draw_measured(frame, whole, table, windows(grid, self.chart)[1]) if self.draw else None
+        return Extraction(path, table, corners=np.round(grid(layout.positions[layout.corners]), 2), overlay=picture)
+
+    def _place(self, path: Path, frame: Frame, whole: Preview, levels: Array) -> tuple[Grid, Preview]:
+        if self._given is None:
+            preview = Preview.of(frame, levels, _box_of(self.options.region, frame, path)) if self.options.region else whole
+            return find_chart(preview, self.chart), preview
+        centers, sides = windows(self._given, self.chart)
+        preview = Preview.of(frame, levels, frame.box_around(centers, 2 * np.abs(sides).max()))
+        if not self.options.trust_corners:
+            check_given(preview, self._given, self.chart, "--corners" if self.options.corners else "--positions")
+        return self._given, preview
+
+
+def _box_of(region: tuple[float, ...], frame: Frame, path: Path) -> Box:
+    left, top, width, height = region
+    if min(width, height) < 12 or left + width <= 0 or top + height <= 0 or left >= frame.size[1] or top >= frame.size[0]:
+        raise CcmError(f"{path}: --region x,y,width,height is empty, or outside this {frame.size[1]}×{frame.size[0]} picture.")
+    return frame.box_around(np.array([[left, top], [left + width, top + height]]), 0)
+
+
+def _grid_of_table(table: PatchTable, chart: Chart) -> Grid:
+    if table.centers is None or not set(chart.layout.names) <= set(table.names):
+        raise CcmError(f"{table.source}: --positions needs center_x and center_y for every patch of {chart.layout.name}.")
+    rows = [table.names.index(name) for name in chart.layout.names]
+    grid_from_corners(chart.layout, table.centers[rows][chart.layout.corners])  # refuses a collapsed grid
+    return Grid.through(chart.layout.positions, table.centers[rows], bend=True)
+
+
+@dataclass(frozen=True, eq=False)
+class ExtractResult:
+    chart: Chart
+    extractions: list[Extraction]
+    table: PatchTable | None  # None if no capture could be measured
+    notices: list[Notice]
+
+    @property
+    def failures(self) -> list[Extraction]:
+        return [extraction for extraction in self.extractions if extraction.table is None]
+
+
+def extract(
+    captures: Sequence[Path],
+    options: ExtractOptions,
+    overlay_path: Path | None = None,
+    advance: Callable[[], None] = lambda: None,
+) -> ExtractResult:
+    """Measure the captures, and write the overlay, for a refusal too."""
+    chart, chart_notices = load_chart(options.chart, options.reference, options.illuminant)
+    extractor = Extractor(chart, Decoder(options.decode), options, draw=overlay_path is not None)
+    extractions = []
+    for path in captures:
+        extractions.append(extractor(path))
+        advance()
+    if overlay_path and (pictures := [e.overlay for e in extractions if e.overlay is not None]):
+        write_bytes(overlay_path, encode_png(overlay.stacked(pictures), level=3))
+    notices = [*chart_notices, *(notice for extraction in extractions for notice in extraction.notices)]
+    tables = [extraction.table for extraction in extractions if extraction.table is not None]
+    return ExtractResult(chart, extractions, _joined(tables, notices) if tables else None, notices)
+
+
+def _joined(tables: list[PatchTable], notices: list[Notice]) -> PatchTable:
+    """One table at the first capture's exposure. The patches themselves measure the difference, not the shutter."""
+    first, names = tables[0], [table.column("capture")[0] for table in tables]
+    if len(cameras := {table.column("camera")[0] for table in tables} - {""}) > 1:
+        raise CcmError(f"the captures are from different cameras ({', '.join(sorted(cameras))}). Extract each by itself.")
+    scaled = [first]
+    for table in tables[1:]:
+        assert table.rgb_std is not None and table.full_scale is not None
+        earlier = next((other for other in scaled if (other.weight * table.weight).sum() >= 3), None)
+        gain = 1.0
+        if earlier is not None:
+            both = (earlier.weight > 0) & (table.weight > 0)
+            ratios = earlier.rgb[both].sum(axis=0) / table.rgb[both].sum(axis=0)
+            gain = float(earlier.rgb[both].sum() / table.rgb[both].sum())
+            if np.abs(ratios / gain - 1).max() > 0.03:
+                message = "its light differs in color from the first capture's, and one model suits one light"
+                notices.append(Notice("mixed-light", message).about(Path(table.source).name))
+        white = None if table.white_rgb is None else table.white_rgb * gain
+        table = replace(table, rgb=table.rgb * gain, rgb_std=table.rgb_std * gain, full_scale=table.full_scale * gain)
+        scaled.append(replace(table, white_rgb=white))
+    if len(set(names)) < len(names):  # files of one name, from different folders
+        scaled = [replace(t, text={**t.text, "capture": (f"{n} ({i + 1})",) * len(t)}) for i, (t, n) in enumerate(zip(scaled, names, strict=True))]
+    return concatenate(scaled)

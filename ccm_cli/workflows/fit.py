@@ -1,0 +1,171 @@
+"""`fit`: a patch table to a model, with honest figures for its error."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ccm_cli.arrays import Array
+from ccm_cli.chart import Chart, Layout, Reference
+from ccm_cli.colorimetry.charts import builtin_layout, editions_of
+from ccm_cli.colorimetry.spaces import same_white
+from ccm_cli.colorimetry.statistics import summarize
+from ccm_cli.errors import CcmError, Notice, unknown
+from ccm_cli.models import shot
+from ccm_cli.models.model import FittedModel
+from ccm_cli.models.options import options_as_data
+from ccm_cli.models.registry import Spec
+from ccm_cli.models.stress import stress_check
+from ccm_cli.models.training import Training, prepare
+from ccm_cli.models.validation import AS_MEASURED, CORRECTED, FoldJob, Folds, Trained, make_folds, score, train
+from ccm_cli.names import METRICS
+from ccm_cli.patches import PROVENANCE, PatchTable
+from ccm_cli.workflows.parallel import Workers
+
+Progress = Callable[[int, int], None]  # done, total
+
+_SHOT_CORRECTIONS = ("auto", "on", "off")
+_POOR_FIT = 8.0  # a mean ΔE00 that no working camera gives
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    cv: str | int | None = None
+    metric: str = "de00"
+    shot_correction: str = "auto"
+
+    def __post_init__(self) -> None:
+        if self.metric not in METRICS:
+            raise unknown("metric", self.metric, METRICS)
+        if self.shot_correction not in _SHOT_CORRECTIONS:
+            raise unknown("shot correction", self.shot_correction, _SHOT_CORRECTIONS)
+
+
+@dataclass(frozen=True, eq=False)
+class FitResult:
+    model: FittedModel
+    data: Training
+    training_errors: Array
+    held_out_errors: Array | None
+    notices: list[Notice]
+
+
+def corrects_shot(data: Training, spec: Spec, mode: str) -> bool:
+    obstacle = shot.obstacle(data)
+    if mode == "on" and obstacle:
+        raise CcmError(f"--shot-correction on cannot work: {obstacle}.")
+    return mode == "on" or (mode == "auto" and spec.method.ours and not obstacle)
+
+
+def cross_validate(job: FoldJob, workers: Workers, progress: Progress) -> Array:
+    """Each row's `score` from the fit that did not see it."""
+    count = job.folds.count
+    results = []
+    for result in workers.map(job, range(count)):
+        results.append(result)
+        progress(len(results), count)
+    scores = np.empty((len(job.data), results[0].shape[1]))
+    scores[np.argsort(job.folds.of_row, kind="stable")] = np.concatenate(results)
+    return scores
+
+
+def fit_table(
+    table: PatchTable, spec: Spec, options: FitOptions, workers: Workers, progress: Progress = lambda *_: None
+) -> FitResult:
+    # On one thread, the same input gives the same bytes, and these small matrices are quicker too.
+    with threadpool_limits(1):
+        data = prepare(table)
+        folds, correct = make_folds(data, options.cv), corrects_shot(data, spec, options.shot_correction)
+        try:
+            trained = train(data, spec, correct)
+        except CcmError as error:
+            raise CcmError(f"{table.source}: {error}") from None
+        errors = score(trained, data, options.metric)[:, AS_MEASURED]
+        corrected = trained.shot.applied_to(data) if trained.shot else data
+        stress = stress_check(trained.fit.stages, corrected, options.metric)
+    notices = [*data.notices, *trained.fit.notices, *stress.notices(), *_fit_notices(table, corrected, trained)]
+
+    scores = None
+    if folds:
+        try:
+            scores = cross_validate(FoldJob(data, spec, folds, options.metric, correct), workers, progress)
+        except CcmError as error:
+            notices.append(Notice("no-held-out", f"there is no held-out error, since with patches left out: {error}"))
+    model = replace(
+        _model_of(table, data, spec, trained, options.metric, errors), stress=asdict(stress), **_held_out(scores, folds, correct)
+    )
+    return FitResult(model, data, errors, None if scores is None else scores[:, AS_MEASURED], notices)
+
+
+def _held_out(scores: Array | None, folds: Folds | None, corrected: bool) -> dict:
+    if scores is None or folds is None:
+        return {}
+    return {
+        "validation": folds.label,
+        "held_out": summarize(scores[:, AS_MEASURED]),
+        "held_out_corrected": summarize(scores[:, CORRECTED]) if corrected else None,
+    }
+
+
+def _fit_notices(table: PatchTable, data: Training, trained: Trained) -> list[Notice]:
+    notices = []
+    if len(cameras := set(table.column("camera")) - {""}) > 1:
+        notices.append(Notice("mixed-cameras", f"the table holds several cameras: {', '.join(sorted(cameras))}"))
+    if (mean := float(score(trained.without_shot(), data, "de00")[:, AS_MEASURED].mean())) > _POOR_FIT:
+        message = f"the fit is poor (mean ΔE00 {mean:.1f}). Are the rows matched to the right colors, and the values linear?"
+        notices.append(Notice("poor-fit", message))
+    return notices
+
+
+def _model_of(table: PatchTable, data: Training, spec: Spec, trained: Trained, metric: str, errors: Array) -> FittedModel:
+    first = int(np.argmax(table.weight > 0))
+    return FittedModel(
+        spec=str(spec),
+        method=spec.name,
+        options=options_as_data(spec.options),
+        stages=trained.fit.stages,
+        white_rgb=trained.white_rgb,
+        white_xyz=data.white_xyz,
+        white_source=data.white_source,
+        pooled=data.pooled,
+        reference_scale=data.reference_scale,
+        full_scale=1.0 if table.full_scale is None else float(table.full_scale[first]),
+        brightest=float(np.max(table.rgb[table.weight > 0] / _full_scales(table)) * _full_scales(table)[0, 0]),
+        metric=metric,
+        training=summarize(errors),
+        source={"name": Path(table.source).name, "sha256": table.sha256},
+        capture={name: value for name in PROVENANCE if (value := table.column(name)[first])},
+        chart=chart_of_table(table),
+        shot=tuple(trained.shot.summary(data)) if trained.shot else (),
+        details=trained.fit.details,
+    )
+
+
+def _full_scales(table: PatchTable) -> Array:
+    return (np.ones(len(table)) if table.full_scale is None else table.full_scale)[table.weight > 0, None]
+
+
+def chart_of_table(table: PatchTable) -> Chart | None:
+    """The chart and reference values that the table was extracted with, if it still holds all their patches."""
+    name = table.column("chart")[0]
+    if not name or table.xyz is None or table.white_xyz is None or not same_white(table.white_xyz, table.white_xyz[0]):
+        return None
+    row_of = {patch: row for row, patch in reversed(list(enumerate(table.names)))}
+    if editions_of(name):
+        layout = builtin_layout(name)
+    elif table.layout is not None and table.cells is not None and len(row_of) >= 4:
+        order = sorted(row_of.values(), key=lambda row: tuple(table.cells[row]))  # type: ignore[index]
+        names, cells = tuple(table.names[row] for row in order), table.cells[order].astype(int)
+        layout = Layout(name, names, table.layout[order, :2], cells, float(table.layout[0, 2]))
+    else:
+        return None
+    if not set(layout.names) <= set(row_of):
+        return None
+    rows = [row_of[patch] for patch in layout.names]
+    if not (table.white_xyz[rows] > 0).all() or not table.xyz[rows].any(axis=1).all():
+        return None
+    xyz, white = table.xyz[rows] / table.white_xyz[rows, 1:2], table.white_xyz[0] / table.white_xyz[0, 1]
+    reference, light = table.column("reference")[0], table.column("illuminant")[0]
+    return Chart(layout, Reference(reference, xyz, white, light, None, "the values stored in the model"))

@@ -1,0 +1,107 @@
+"""`simulate`: sensitivities × reflectances × light, to a patch table or to a DNG."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ccm_cli.arrays import Array
+from ccm_cli.capture.frame import Frame, Shot
+from ccm_cli.capture.synthetic import Sensor, chart_picture, expose
+from ccm_cli.chart import grid_layout
+from ccm_cli.colorimetry import datasets
+from ccm_cli.colorimetry.spectra import Spectra, tristimulus_weights
+from ccm_cli.errors import CcmError
+from ccm_cli.formats.delimited import MAX_ROWS
+from ccm_cli.formats.dng import encode_dng
+from ccm_cli.formats.files import check_pixels, write_bytes
+from ccm_cli.patches import PatchTable
+
+DEFAULT_EXPOSURE = 0.8
+_CHART_SHAPES = {24: (4, 6), 96: (8, 12), 140: (10, 14), 180: (10, 18), 240: (12, 20)}
+_SHUTTER_AT_DEFAULT_EXPOSURE = 1 / 100
+
+
+def _camera_weights(camera: Spectra, lights: Spectra, exposure: float) -> Array:
+    """(lights, 3, 31). Each light is at Y = 1, and the largest response to any white is `exposure`."""
+    powers = lights.on()
+    powers = powers / (powers @ datasets.observer().on()[1])[:, None]
+    weights = camera.on(hold_ends=False) * powers[:, None, :]
+    return weights * exposure / weights.sum(axis=2).max()
+
+
+def simulate_table(
+    camera: Spectra,
+    surfaces: Spectra,
+    lights: Spectra,
+    reference_light: Spectra | None = None,
+    exposure: float = DEFAULT_EXPOSURE,
+) -> PatchTable:
+    """Free of noise. With several lights, every surface comes once under each, with that light's white."""
+    count, light_count = len(surfaces.names), len(lights.values)
+    if count * light_count > MAX_ROWS:
+        raise CcmError(f"{count:,} surfaces under {light_count:,} lights are past the limit of {MAX_ROWS:,} rows.")
+    reflectance, to_rgb = surfaces.on(), _camera_weights(camera, lights, exposure)
+    references = np.repeat(reference_light.on(), light_count, axis=0) if reference_light else lights.on()
+    to_xyz = np.array([tristimulus_weights(datasets.observer().on(), power) for power in references])
+    rgb, xyz = ((reflectance @ weights.swapaxes(1, 2)).reshape(-1, 3) for weights in (to_rgb, to_xyz))
+    white_rgb, white_xyz = (np.repeat(weights.sum(axis=2), count, axis=0) for weights in (to_rgb, to_xyz))
+
+    light_names = lights.names if light_count > 1 else (Path(lights.source).name,)
+    reference_names = (Path(reference_light.source).name,) * light_count if reference_light else light_names
+    text = {
+        "capture": tuple(f"simulated under {name}" for name in light_names for _ in range(count)),
+        "camera": (simulated_shot(camera).camera,) * len(rgb),
+        "reference": (Path(surfaces.source).name,) * len(rgb),
+        "illuminant": tuple(name for name in reference_names for _ in range(count)),
+    }
+    spectra = reflectance if light_count == 1 else None  # no model reads them from a pooled table
+    names, weight = surfaces.names * light_count, np.ones(len(rgb))
+    return PatchTable(names, rgb, weight, xyz, white_xyz, white_rgb, reflectance=spectra, text=text, source="the simulation")
+
+
+def simulated_shot(camera: Spectra, exposure: float = DEFAULT_EXPOSURE) -> Shot:
+    seconds = _SHUTTER_AT_DEFAULT_EXPOSURE * exposure / DEFAULT_EXPOSURE
+    return Shot("Simulated", Path(camera.source).stem, 100, seconds, 8.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    """A simulated camera under one light."""
+
+    sensitivities: Spectra
+    light: Spectra
+    exposure: float = DEFAULT_EXPOSURE
+    sensor: Sensor = Sensor()  # noqa: RUF009 (it is frozen)
+    seed: int = 0
+
+    @property
+    def weights(self) -> Array:
+        return _camera_weights(self.sensitivities, self.light, self.exposure)[0]
+
+    def shoot(self, picture: Array, stream: int = 0) -> Frame:
+        shot = simulated_shot(self.sensitivities, self.exposure)
+        frame = expose(picture, self.sensor, shot, np.random.default_rng([self.seed, stream]))
+        return replace(frame, as_shot_white=self.weights.sum(axis=1))
+
+    def shoot_chart(self, surfaces: Spectra, size: tuple[int, int]) -> tuple[Frame, Array]:
+        """The frame, of `size` (height, width), and its `--corners`."""
+        check_pixels(Path("--size"), *size)
+        count = len(surfaces.names)
+        columns = math.ceil(math.sqrt(1.5 * count))
+        shape = _CHART_SHAPES.get(count, (math.ceil(count / columns), columns))
+        picture, centers = chart_picture(surfaces.on() @ self.weights.T, self.weights.sum(axis=1), shape, size)
+        return self.shoot(picture), centers[grid_layout("", *shape, ()).corners]
+
+    def shoot_dark(self, size: tuple[int, int]) -> Frame:
+        return self.shoot(np.zeros((*size, 3), dtype=np.float32), stream=1)
+
+    def write(self, path: Path, frame: Frame) -> None:
+        """As a DNG with the color matrix for D65 that RAW converters need."""
+        daylight = datasets.illuminant("D65")
+        assert daylight is not None
+        surfaces = datasets.training_surfaces()
+        xyz = surfaces @ tristimulus_weights(datasets.observer().on(), daylight.on()[0]).T
+        matrix = np.linalg.lstsq(xyz, surfaces @ _camera_weights(self.sensitivities, daylight, 1.0)[0].T)[0].T
+        write_bytes(path, encode_dng(frame, np.round(matrix, 4), "Simulated by ccm simulate"))

@@ -1,0 +1,37 @@
+"""A table made ready for testing a model that was fitted to another: the same white, and the same scale."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ccm_cli.colorimetry.spaces import adaptation, same_white
+from ccm_cli.errors import CcmError, Notice
+from ccm_cli.models.model import FittedModel
+from ccm_cli.models.training import BRIGHTEST, Training, prepare
+from ccm_cli.patches import PatchTable
+
+
+def prepare_test(table: PatchTable, fitted: FittedModel | Training) -> Training:
+    if table.white_xyz is None and table.white_rgb is None and fitted.white_source == BRIGHTEST:
+        # More patches of the same kind, whose own brightest need not be a white.
+        count = len(table)
+        whites = np.tile(fitted.white_xyz * fitted.reference_scale, (count, 1))
+        note = Notice("white-from-patch", "the table has no white columns, so the white is the one that was fitted with")
+        table = replace(table, white_xyz=whites, white_rgb=np.tile(fitted.white_rgb, (count, 1)), notices=(*table.notices, note))
+    data = prepare(table)
+    if data.white_source == BRIGHTEST:
+        # That patch stands in for the perfect white on both sides.
+        data = replace(data, rgb=data.rgb * fitted.white_rgb / data.white_rgb, white_rgb=fitted.white_rgb)
+
+    ratio = float(np.mean(data.white_rgb / fitted.white_rgb))
+    if not 1 / 60 < ratio < 60:
+        raise CcmError(
+            f"{table.source}: its RGB values are {ratio:.3g} times those that the model was fitted to. "
+            "Bring both to the same units, with the column full_scale if need be."
+        )
+    if data.pooled or fitted.pooled or same_white(data.white_xyz, fitted.white_xyz):
+        return data
+    note = Notice("other-white", "the reference has another white than the model, so it was adapted to the model's (Bradford)")
+    adapted = data.xyz @ adaptation(data.white_xyz, fitted.white_xyz).T
+    whites = np.tile(fitted.white_xyz, (len(data), 1))
+    return replace(data, xyz=adapted, whites=whites, white_xyz=fitted.white_xyz, notices=(*data.notices, note))
