@@ -63,7 +63,9 @@ def agreement(rgb: Array, gaps: Array, seen: Array, clipped: Array, chart: Chart
     excused = clipped[seen] & (lab[:, 0] > 45)
     offsets = (positions - positions.mean(axis=0)) / (np.ptp(positions, axis=0).max() + 1e-9)
     # Glare washes colors out. It may be even, as the darkest patch shows it, or local, as the black card does.
-    versions = [np.maximum(rgb - veil, 1e-3 * rgb.mean(axis=0)) for veil in (0, 0.9 * rgb.min(axis=0), 0.9 * gaps[seen])]
+    versions = [
+        np.maximum(rgb - veil, 1e-3 * rgb.mean(axis=0)) for veil in (0, 0.9 * rgb.min(axis=0), 0.9 * gaps[seen])
+    ]
     accounts = [_unexplained(version, lab, offsets, np.where(excused, 0.3, 1.0)) for version in versions]
     best = int(np.argmin([np.minimum(errors, _FAR).mean() for errors in accounts]))
     matching = accounts[best] < _FAR

@@ -25,7 +25,9 @@ def binned(frame: Frame, factor: int) -> Array:
     for start in range(0, height, band):
         count = min(band, height - start)
         rows = slice(start * factor, (start + count) * factor)
-        signal = np.nan_to_num(frame.signal(rows, columns), copy=False) if not frame.bounded else frame.signal(rows, columns)
+        signal = (
+            np.nan_to_num(frame.signal(rows, columns), copy=False) if not frame.bounded else frame.signal(rows, columns)
+        )
         if frame.pattern is None:
             result[start : start + count] = _shrunk(signal, count, width)
         elif frame.is_bayer:

@@ -87,7 +87,9 @@ def lighting_notices(balanced: Array, xyz: Array, white: Array, centers: Array) 
     lighting = estimate_lighting(balanced, xyz, white, centers, np.ones(len(xyz)))
     notices = []
     if lighting.glare > _STRONG_GLARE:
-        message = f"glare adds {lighting.glare:.1%} of white to every patch. Shade the lens, and darken the surroundings"
+        message = (
+            f"glare adds {lighting.glare:.1%} of white to every patch. Shade the lens, and darken the surroundings"
+        )
         notices.append(Notice("glare", message))
     if lighting.glare < -_STRONG_GLARE:
         message = f"the dark patches are {-lighting.glare:.1%} of white too dark. Is the black level too high?"
@@ -107,5 +109,7 @@ def patch_notices(names: Sequence[str], statuses: Sequence[str], samples: Sequen
     if specked := [name for name, status, sample in rows if status == "ok" and sample.blemished > 0]:
         notices.append(Notice("blemish", f"dust or a glint was ignored on: {some_of(specked)}"))
     if (usable := statuses.count("ok")) < len(names) / 2:
-        notices.append(Notice("few-patches", f"only {usable} of {len(names)} patches are usable. Shoot the chart again"))
+        notices.append(
+            Notice("few-patches", f"only {usable} of {len(names)} patches are usable. Shoot the chart again")
+        )
     return notices

@@ -17,7 +17,9 @@ from ccm_cli.chart import Chart
 _MOST_ARRAYS = 24
 _MOST_SCORED_PATCHES = 48
 # The four turns of a chart, each also mirrored.
-_ORIENTATIONS = [np.diag(signs)[:, order] for order in ([0, 1], [1, 0]) for signs in itertools.product((1, -1), repeat=2)]
+_ORIENTATIONS = [
+    np.diag(signs)[:, order] for order in ([0, 1], [1, 0]) for signs in itertools.product((1, -1), repeat=2)
+]
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,9 @@ class Preview:
         zoom = min(-(-_SHORTEST // max(picture.shape)), 3)
         if zoom > 1:
             picture = cv2.resize(picture, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_LINEAR)
-        return cls(picture, factor / zoom, np.array(box[:2] if box else (0, 0)), (clip_levels - frame.black_level) / frame.span)
+        return cls(
+            picture, factor / zoom, np.array(box[:2] if box else (0, 0)), (clip_levels - frame.black_level) / frame.span
+        )
 
     def to_frame(self, points: Array) -> Array:
         return (points + 0.5) * self.scale - 0.5 + self.origin

@@ -87,7 +87,9 @@ def ti3_table(sheet: Sheet) -> PatchTable:
     groups = [[sheet.find(f"{prefix}_{c}") for c in "RGB"] for prefix in ("RGB", "STDEV")]
     rgb, std = (None if None in group else sheet.numbers([at or 0 for at in group]) / 100 for group in groups)
     if rgb is None or not rgb.any():
-        raise CcmError(f"{sheet.source}: it has no camera values (RGB_R, RGB_G, RGB_B). Give it to extract --reference.")
+        raise CcmError(
+            f"{sheet.source}: it has no camera values (RGB_R, RGB_G, RGB_B). Give it to extract --reference."
+        )
     count, light = len(rgb), datasets.canonical_illuminant(found.illuminant or "D50")
     spectrum = None if light == "D50" else datasets.illuminant(light)
     if light != "D50" and spectrum is None:

@@ -25,7 +25,11 @@ def parse_cxf(text: str, source: str) -> Measurements:
         raise CcmError(f"{source}: XML with a DTD or entities is refused; CxF needs neither.") from None
     except (ParseError, ValueError) as error:
         raise CcmError(f"{source}: not valid XML, or truncated: {error}.") from None
-    objects = [item for item in root.findall("{*}Resources/{*}ObjectCollection/{*}Object") if item.find("{*}ColorValues") is not None]
+    objects = [
+        item
+        for item in root.findall("{*}Resources/{*}ObjectCollection/{*}Object")
+        if item.find("{*}ColorValues") is not None
+    ]
     if not objects:
         raise CcmError(f"{source}: it has no CxF3 objects with color values.")
     specifications = {item.get("Id"): item for item in root.findall("{*}Resources/{*}ColorSpecificationCollection/*")}

@@ -17,7 +17,10 @@ MAX_COLUMNS = 20_000
 _TITLE_LINES = 60
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_THOUSANDS = {",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"), ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")}
+_THOUSANDS = {
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
 _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ '\u00a0\u202f\u2019]\d{3})+([.,]\d*)?")
 
 
@@ -71,7 +74,9 @@ class Sheet:
         for index, cell in enumerate(cells):
             if grouping and grouping in cell:
                 if not _THOUSANDS[grouping].fullmatch(cell):
-                    raise CcmError(f"{where(index)}: '{shorten(cell)}' has another decimal mark than the other numbers.")
+                    raise CcmError(
+                        f"{where(index)}: '{shorten(cell)}' has another decimal mark than the other numbers."
+                    )
                 cell = cell.replace(grouping, "")
             value = to_number(cell)
             if value is None and optional is not None and optional[index // len(columns)]:

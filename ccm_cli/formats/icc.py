@@ -39,7 +39,9 @@ def _profile(device_class: bytes, connection: bytes, title: str, tags: dict[byte
     for signature, data in tags.items():
         table += signature + struct.pack(">II", start + len(body), len(data))
         body += data + bytes(-len(data) % 4)
-    header = struct.pack(">I4x4s4s4s4s6H4s", start + len(body), b"\2\x40\0\0", device_class, b"RGB ", connection, *_DATE, b"acsp")
+    header = struct.pack(
+        ">I4x4s4s4s4s6H4s", start + len(body), b"\2\x40\0\0", device_class, b"RGB ", connection, *_DATE, b"acsp"
+    )
     return (header.ljust(68, b"\0") + _fixed(ICC_D50)).ljust(128, b"\0") + table + body
 
 

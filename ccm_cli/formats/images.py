@@ -27,7 +27,19 @@ DUMP_SUFFIXES = frozenset((".raw", ".bin", ".bayer", ".dump"))
 PICTURE_SUFFIXES = frozenset((".tif", ".tiff", ".png", ".exr", ".jpg", ".jpeg"))
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _READERS = {b"\x89PNG": png.read_png, b"\xff\xd8\xff": jpeg.read_jpeg, b"\x76\x2f\x31\x01": exr.read_exr}
-_RAW_MARKS = (b"II*\0", b"MM\0*", b"IIU\0", b"IIRO", b"IIRS", b"MMOR", b"II\x1a\0", b"FUJIFILM", b"\0MRM", b"FOVb", b"IIII")
+_RAW_MARKS = (
+    b"II*\0",
+    b"MM\0*",
+    b"IIU\0",
+    b"IIRO",
+    b"IIRS",
+    b"MMOR",
+    b"II\x1a\0",
+    b"FUJIFILM",
+    b"\0MRM",
+    b"FOVb",
+    b"IIII",
+)
 
 for _library in ("tifffile", "imagecodecs"):  # their remarks on odd tags are not for our users
     logging.getLogger(_library).addHandler(logging.NullHandler())

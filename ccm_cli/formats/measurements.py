@@ -11,7 +11,22 @@ from ccm_cli.errors import CcmError
 from ccm_cli.formats.delimited import Sheet
 from ccm_cli.formats.text import header_key, wavelength_of
 
-NAME_FIELDS = ("sampleloc", "samplename", "patch", "patchname", "name", "colorname", "label", "sampleid", "id", "index", "no", "no.", "#", "")
+NAME_FIELDS = (
+    "sampleloc",
+    "samplename",
+    "patch",
+    "patchname",
+    "name",
+    "colorname",
+    "label",
+    "sampleid",
+    "id",
+    "index",
+    "no",
+    "no.",
+    "#",
+    "",
+)
 _LAB_FIELDS = (("lab_l", "lab_a", "lab_b"), ("l", "a", "b"), ("cie_l", "cie_a", "cie_b"))
 _XYZ_FIELDS = (("xyz_x", "xyz_y", "xyz_z"), ("x", "y", "z"))
 
@@ -36,7 +51,10 @@ class Measurements:
 def has_colors(header: list[str]) -> bool:
     keys = {header_key(name) for name in header}
     groups = (*_LAB_FIELDS, *_XYZ_FIELDS)
-    return any({header_key(name) for name in group} <= keys for group in groups) or sum(map(bool, map(wavelength_of, header))) > 5
+    return (
+        any({header_key(name) for name in group} <= keys for group in groups)
+        or sum(map(bool, map(wavelength_of, header))) > 5
+    )
 
 
 def spectral_columns(sheet: Sheet) -> tuple[list[int], Array]:
@@ -79,7 +97,12 @@ def measurements_of(sheet: Sheet) -> Measurements:
     lab, xyz = _triple(sheet, _LAB_FIELDS), _triple(sheet, _XYZ_FIELDS)
     if spectra is None and lab is None and xyz is None:
         raise CcmError(f"{sheet.source}: it holds no Lab, XYZ or spectra. Camera RGB values are not a reference.")
-    if not labels and keys[0] not in "lxr" and not wavelength_of(keys[0]) and not keys[0].startswith(("lab", "xyz", "rgb")):
+    if (
+        not labels
+        and keys[0] not in "lxr"
+        and not wavelength_of(keys[0])
+        and not keys[0].startswith(("lab", "xyz", "rgb"))
+    ):
         labels = [sheet.texts(0)]
     white = _triple(sheet, (("white_x", "white_y", "white_z"),))
     light = sheet.find("illuminant")

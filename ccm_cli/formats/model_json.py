@@ -70,12 +70,16 @@ def parse_model(text: str, source: str) -> FittedModel:
     try:
         document = json.loads(text, parse_constant=_refuse_constant)
     except (ValueError, RecursionError) as error:
-        raise CcmError(f"{source}: not a model file, or a damaged one: it is not valid JSON ({shorten(error, 90)}).") from None
+        raise CcmError(
+            f"{source}: not a model file, or a damaged one: it is not valid JSON ({shorten(error, 90)})."
+        ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise CcmError(f'{source}: not a model file: it lacks "format": "{FORMAT}". Make one with ccm fit.')
     version = document.get("version")
     if type(version) is int and version > VERSION:
-        raise CcmError(f"{source}: this model has version {version}, newer than this ccm reads ({VERSION}). Upgrade ccm.")
+        raise CcmError(
+            f"{source}: this model has version {version}, newer than this ccm reads ({VERSION}). Upgrade ccm."
+        )
     try:
         require(type(version) is int and version == VERSION, f"'version' is {shorten(version)}")
         return _model_of(document)
@@ -116,7 +120,9 @@ def _stage_of(entry: dict[str, Any]) -> Stage:
     extra = set(entry) - {"kind", *(item.name for item in fields(kind))}
     require(not extra, f"a {entry['kind']} stage has no '{shorten(min(extra, default=''))}'")
     values = {
-        item.name: float(_array(entry[item.name], item.name, ())) if item.type is float else _array(entry[item.name], item.name)
+        item.name: float(_array(entry[item.name], item.name, ()))
+        if item.type is float
+        else _array(entry[item.name], item.name)
         for item in fields(kind)
     }
     return kind(**values)
@@ -147,7 +153,9 @@ def _model_of(document: dict[str, Any]) -> FittedModel:
     require(1 <= len(stages) <= _MAX_STAGES, f"a model has 1 to {_MAX_STAGES} stages")
     require(document["metric"] in METRICS, "'metric' is not a known metric")
     texts = {key: _typed(document[key], dict, key) for key in ("source", "capture")}
-    require(all(isinstance(value, str) for part in texts.values() for value in part.values()), "'capture' must hold text")
+    require(
+        all(isinstance(value, str) for part in texts.values() for value in part.values()), "'capture' must hold text"
+    )
     held_out, corrected = (_stats_of(document[name]) if document[name] else None for name in _ERRORS[1:])
     return FittedModel(
         spec=_typed(document["model"], str, "model"),

@@ -16,7 +16,15 @@ from ccm_cli.formats.spectral_csv import has_wavelength_column, parse_spectra, s
 from ccm_cli.formats.text import decode, header_key, to_number
 
 # The ranges that instruments report, by their number of values.
-_USUAL_RANGES = {31: (400, 700), 36: (380, 730), 41: (380, 780), 43: (360, 780), 61: (400, 700), 71: (380, 730), 81: (380, 780)}
+_USUAL_RANGES = {
+    31: (400, 700),
+    36: (380, 730),
+    41: (380, 780),
+    43: (360, 780),
+    61: (400, 700),
+    71: (380, 730),
+    81: (380, 780),
+}
 
 
 def read_reference(path: Path) -> list[Measurements]:
@@ -34,7 +42,9 @@ def parse_reference(text: str, source: str) -> list[Measurements]:
     if parse_sheet(text, source, has_wavelength_column):
         return [_by_column(parse_spectra(text, source), named=True)]
     if parse_sheet(text, source, lambda cells: {"r", "g", "b"} <= set(map(header_key, cells))):
-        raise CcmError(f"{source}: it holds camera RGB values, not a chart's colors. A reference has Lab, XYZ or spectra.")
+        raise CcmError(
+            f"{source}: it holds camera RGB values, not a chart's colors. A reference has Lab, XYZ or spectra."
+        )
     if sheet := parse_headless(text, source):
         return _readings_without_header(sheet)
     raise CcmError(f"{source}: not a reference: it is not CGATS or CxF3, and has no Lab, XYZ or wavelength columns.")
@@ -60,7 +70,9 @@ def _readings_without_header(sheet: Sheet) -> list[Measurements]:
         spectra = Spectra(sheet.source, (), np.linspace(low, high, values.shape[1]), as_fractions(values))
         return [replace(blank, spectra=spectra, reading=f"no header: read as spectra from {low} to {high} nm")]
     if values.shape[1] != 3:
-        raise CcmError(f"{sheet.source}: it has no header, and {values.shape[1]} numbers a row are not Lab, XYZ or a usual spectrum.")
+        raise CcmError(
+            f"{sheet.source}: it has no header, and {values.shape[1]} numbers a row are not Lab, XYZ or a usual spectrum."
+        )
     as_lab = [replace(blank, lab=values, reading="no header: read as Lab")] if values[:, 0].max() > 3 else []
     # No real chart has a negative XYZ, and every one has a negative a* or b*.
     return as_lab if values.min() < -0.5 else [replace(blank, xyz=values, reading="no header: read as XYZ"), *as_lab]

@@ -67,7 +67,9 @@ def read_dump(path: Path, sensor: SensorFile) -> Frame:
         )
     data = np.frombuffer(read_bytes(path, MAX_IMAGE_BYTES), dtype="u1" if sensor.bits == 8 else "<u2")
     if (top := int(data.max())) >= 2**sensor.bits:
-        raise CcmError(f"{path}: the value {top} does not fit in {sensor.bits} bits. Is it big-endian, or left-aligned?")
+        raise CcmError(
+            f"{path}: the value {top} does not fit in {sensor.bits} bits. Is it big-endian, or left-aligned?"
+        )
     data = data.reshape(sensor.height, sensor.width).astype(np.uint16)
     return as_mosaic(Frame(data, None, uniform_black(0, data), 0, 1), data, sensor)
 

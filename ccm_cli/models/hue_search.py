@@ -32,7 +32,9 @@ class BoundarySearch:
     min_angle: float
 
     @classmethod
-    def on(cls, data: Training, loss: str, preserve_white: bool, min_patches: int, min_angle: float) -> "BoundarySearch":
+    def on(
+        cls, data: Training, loss: str, preserve_white: bool, min_patches: int, min_angle: float
+    ) -> "BoundarySearch":
         colors = data.balanced
         hues = hue_degrees(colors)
         order = np.argsort(hues)

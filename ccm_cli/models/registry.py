@@ -23,7 +23,8 @@ from ccm_cli.models.tcc import TCC
 from ccm_cli.models.training import Training, require_colorful
 
 METHODS = {
-    method.name: method for method in (AUTO, LCC, WPCC, PCC, RPCC, LUT, HPPCC, NHPPCC, TCC, SPHERICAL, SURFACE, SPECTRAL)
+    method.name: method
+    for method in (AUTO, LCC, WPCC, PCC, RPCC, LUT, HPPCC, NHPPCC, TCC, SPHERICAL, SURFACE, SPECTRAL)
 }
 _SMALLER_MODELS = ("rpcc-3", "pcc-2", "rpcc-2", "nhppcc-4", "lcc", "wpcc")
 

@@ -25,7 +25,9 @@ class Smoother:
     mean_error: bool  # minimize the mean ΔE, not its square
 
     @classmethod
-    def of(cls, design: Array, target: Array, forms: Array, weight: Array, free: int, white: Array, loss: str) -> "Smoother":
+    def of(
+        cls, design: Array, target: Array, forms: Array, weight: Array, free: int, white: Array, loss: str
+    ) -> "Smoother":
         # A coefficient costs about what it would be seen as on a middle gray.
         seen = local_metric("de76", 0.2 * white[None], white)[0] / 10 + 300 * np.eye(3)
         ridged = np.diag(np.arange(design.shape[1]) >= free).astype(float)

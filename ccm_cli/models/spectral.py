@@ -58,7 +58,9 @@ def fit(data: Training, options: Options) -> Fit:
     everything = Problem.of(
         np.concatenate([data.balanced, surfaces @ response.T]),
         np.concatenate([data.xyz, surfaces @ weights.T]),
-        np.concatenate([_PATCH_WEIGHT * data.weight, np.ones(len(library)), np.full(len(own), _DILUTED_WEIGHT / len(own))]),
+        np.concatenate(
+            [_PATCH_WEIGHT * data.weight, np.ones(len(library)), np.full(len(own), _DILUTED_WEIGHT / len(own))]
+        ),
         data.white_xyz,
         options.loss,
     )

@@ -18,7 +18,6 @@ class Stage(Protocol):
         """(n, 3) to (n, 3) in float64: the definition that the kernels are tested against."""
 
 
-
 def require(condition: object, message: str) -> None:
     if not condition:
         raise CcmError(message)

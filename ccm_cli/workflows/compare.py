@@ -68,15 +68,21 @@ def compare(
             notices += [notice.about(label) for notice in trained.fit.notices]
             if folds:
                 job = FoldJob(data, spec, folds, options.metric, correct)
-                scores = cross_validate(job, workers, lambda done, _, at=index: progress(at * steps + done, len(specs) * steps))  # type: ignore[misc]
+                scores = cross_validate(
+                    job, workers, lambda done, _, at=index: progress(at * steps + done, len(specs) * steps)
+                )  # type: ignore[misc]
             else:
                 assert tested is not None
                 # The test table is another shot, which this one's glare and light say nothing about.
                 scores, correct = score(trained.without_shot(), tested, options.metric), False
         except CcmError as error:
-            rows.append(Row(label, spec.traits, training, message=f"with patches left out: {error}" if training else str(error)))
+            rows.append(
+                Row(label, spec.traits, training, message=f"with patches left out: {error}" if training else str(error))
+            )
         else:
-            measured, half, double, corrected = (summarize(scores[:, c]) for c in (AS_MEASURED, AT_HALF, AT_DOUBLE, CORRECTED))
+            measured, half, double, corrected = (
+                summarize(scores[:, c]) for c in (AS_MEASURED, AT_HALF, AT_DOUBLE, CORRECTED)
+            )
             rows.append(Row(label, spec.traits, training, measured, half, double, corrected if correct else None))
         progress((index + 1) * steps, len(specs) * steps)
     validation = folds.label if folds else f"the test table {test.source if test else ''}"

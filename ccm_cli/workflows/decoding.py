@@ -39,7 +39,9 @@ class Decoder:
         stored = sensor_of_text(self.chart_shot["sensor"]) if self.chart_shot.get("sensor") else None
         inherited = self.chart_shot.get("overridden", "").split()
         encoding = self.chart_shot.get("encoding") if "encoding" in inherited else None
-        self._decoding = Decoding(options.encoding, sensor or stored, options.black_level, options.white_level, encoding)
+        self._decoding = Decoding(
+            options.encoding, sensor or stored, options.black_level, options.white_level, encoding
+        )
         self._levels = {
             name: to_number(self.chart_shot.get(name, ""))
             for name in ("black_level", "white_level")
@@ -57,7 +59,9 @@ class Decoder:
     def _plain(self, path: Path) -> Frame:
         frame = read_frame(path, self._decoding)
         # Levels that were corrected for the chart shot are wrong in every such file from that camera.
-        alike = frame.shot.camera == self.chart_shot.get("camera", "") and frame.encoding == self.chart_shot.get("encoding")
+        alike = frame.shot.camera == self.chart_shot.get("camera", "") and frame.encoding == self.chart_shot.get(
+            "encoding"
+        )
         return frame.with_levels(**self._levels) if alike else frame
 
     def read(self, path: Path) -> Frame:

@@ -91,7 +91,9 @@ class Extractor:
         whole = Preview.of(frame, levels)
         try:
             if not np.percentile(whole.picture[::2, ::2].max(axis=2), 99.95) > 0:
-                problem = f"nothing in the picture is above the black level, {frame.black_level:g}. Check --black-level."
+                problem = (
+                    f"nothing in the picture is above the black level, {frame.black_level:g}. Check --black-level."
+                )
                 raise ChartNotFound(problem, np.zeros((0, 2)))
             grid, preview = self._place(path, frame, whole, levels)
         except ChartNotFound as error:
@@ -110,7 +112,9 @@ class Extractor:
 
     def _place(self, path: Path, frame: Frame, whole: Preview, levels: Array) -> tuple[Grid, Preview]:
         if self._given is None:
-            preview = Preview.of(frame, levels, _box_of(self.options.region, frame, path)) if self.options.region else whole
+            preview = (
+                Preview.of(frame, levels, _box_of(self.options.region, frame, path)) if self.options.region else whole
+            )
             return find_chart(preview, self.chart), preview
         centers, sides = windows(self._given, self.chart)
         preview = Preview.of(frame, levels, frame.box_around(centers, 2 * np.abs(sides).max()))
@@ -121,14 +125,24 @@ class Extractor:
 
 def _box_of(region: tuple[float, ...], frame: Frame, path: Path) -> Box:
     left, top, width, height = region
-    if min(width, height) < 12 or left + width <= 0 or top + height <= 0 or left >= frame.size[1] or top >= frame.size[0]:
-        raise CcmError(f"{path}: --region x,y,width,height is empty, or outside this {frame.size[1]}×{frame.size[0]} picture.")
+    if (
+        min(width, height) < 12
+        or left + width <= 0
+        or top + height <= 0
+        or left >= frame.size[1]
+        or top >= frame.size[0]
+    ):
+        raise CcmError(
+            f"{path}: --region x,y,width,height is empty, or outside this {frame.size[1]}×{frame.size[0]} picture."
+        )
     return frame.box_around(np.array([[left, top], [left + width, top + height]]), 0)
 
 
 def _grid_of_table(table: PatchTable, chart: Chart) -> Grid:
     if table.centers is None or not set(chart.layout.names) <= set(table.names):
-        raise CcmError(f"{table.source}: --positions needs center_x and center_y for every patch of {chart.layout.name}.")
+        raise CcmError(
+            f"{table.source}: --positions needs center_x and center_y for every patch of {chart.layout.name}."
+        )
     rows = [table.names.index(name) for name in chart.layout.names]
     grid_from_corners(chart.layout, table.centers[rows][chart.layout.corners])  # refuses a collapsed grid
     return Grid.through(chart.layout.positions, table.centers[rows], bend=True)
@@ -170,7 +184,9 @@ def _joined(tables: list[PatchTable], notices: list[Notice]) -> PatchTable:
     """One table at the first capture's exposure. The patches themselves measure the difference, not the shutter."""
     first, names = tables[0], [table.column("capture")[0] for table in tables]
     if len(cameras := {table.column("camera")[0] for table in tables} - {""}) > 1:
-        raise CcmError(f"the captures are from different cameras ({', '.join(sorted(cameras))}). Extract each by itself.")
+        raise CcmError(
+            f"the captures are from different cameras ({', '.join(sorted(cameras))}). Extract each by itself."
+        )
     scaled = [first]
     for table in tables[1:]:
         assert table.rgb_std is not None and table.full_scale is not None
@@ -187,5 +203,8 @@ def _joined(tables: list[PatchTable], notices: list[Notice]) -> PatchTable:
         table = replace(table, rgb=table.rgb * gain, rgb_std=table.rgb_std * gain, full_scale=table.full_scale * gain)
         scaled.append(replace(table, white_rgb=white))
     if len(set(names)) < len(names):  # files of one name, from different folders
-        scaled = [replace(t, text={**t.text, "capture": (f"{n} ({i + 1})",) * len(t)}) for i, (t, n) in enumerate(zip(scaled, names, strict=True))]
+        scaled = [
+            replace(t, text={**t.text, "capture": (f"{n} ({i + 1})",) * len(t)})
+            for i, (t, n) in enumerate(zip(scaled, names, strict=True))
+        ]
     return concatenate(scaled)

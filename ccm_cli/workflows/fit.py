@@ -94,7 +94,9 @@ def fit_table(
         except CcmError as error:
             notices.append(Notice("no-held-out", f"there is no held-out error, since with patches left out: {error}"))
     model = replace(
-        _model_of(table, data, spec, trained, options.metric, errors), stress=asdict(stress), **_held_out(scores, folds, correct)
+        _model_of(table, data, spec, trained, options.metric, errors),
+        stress=asdict(stress),
+        **_held_out(scores, folds, correct),
     )
     return FitResult(model, data, errors, None if scores is None else scores[:, AS_MEASURED], notices)
 
@@ -114,12 +116,16 @@ def _fit_notices(table: PatchTable, data: Training, trained: Trained) -> list[No
     if len(cameras := set(table.column("camera")) - {""}) > 1:
         notices.append(Notice("mixed-cameras", f"the table holds several cameras: {', '.join(sorted(cameras))}"))
     if (mean := float(score(trained.without_shot(), data, "de00")[:, AS_MEASURED].mean())) > _POOR_FIT:
-        message = f"the fit is poor (mean ΔE00 {mean:.1f}). Are the rows matched to the right colors, and the values linear?"
+        message = (
+            f"the fit is poor (mean ΔE00 {mean:.1f}). Are the rows matched to the right colors, and the values linear?"
+        )
         notices.append(Notice("poor-fit", message))
     return notices
 
 
-def _model_of(table: PatchTable, data: Training, spec: Spec, trained: Trained, metric: str, errors: Array) -> FittedModel:
+def _model_of(
+    table: PatchTable, data: Training, spec: Spec, trained: Trained, metric: str, errors: Array
+) -> FittedModel:
     first = int(np.argmax(table.weight > 0))
     return FittedModel(
         spec=str(spec),

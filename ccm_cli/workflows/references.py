@@ -33,7 +33,9 @@ def load_chart(name: str | None, reference: Path | None, illuminant: str | None)
     if name.lower() in CHARTS:
         name = name.lower()
         if reference is None:
-            return builtin_chart(name) if light is None or light.source == "D50" else builtin_chart_under(name, light), ()
+            return builtin_chart(name) if light is None or light.source == "D50" else builtin_chart_under(
+                name, light
+            ), ()
         layout = builtin_layout(name)
     elif Path(name).exists() or Path(name).suffix:
         layout, own_reference = read_layout(Path(name))
@@ -59,7 +61,9 @@ def chart_from(files: list[Measurements], layout: Layout, light: Spectra | None)
     if count < len(layout.names):
         samples = "only one sample" if count == 1 else f"only {count} samples"
         raise CcmError(f"{source}: it has {samples}, and {layout.name} has {len(layout.names)} patches. Check --chart.")
-    readings = [_reading(file, matching, layout, light) for file in files for matching in possible_matchings(file, layout)]
+    readings = [
+        _reading(file, matching, layout, light) for file in files for matching in possible_matchings(file, layout)
+    ]
     if not readings:
         raise CcmError(
             f"{source}: its {count} samples ({some_of(files[0].labels[0], 4) if files[0].labels else 'unnamed'}) do not "
@@ -74,7 +78,9 @@ def chart_from(files: list[Measurements], layout: Layout, light: Spectra | None)
     if not reading.stated and not editions_of(layout.name):
         notices = (Notice("assumed-white", f"{source} does not name its illuminant, so it is taken as D50"),)
     reflectance = file.spectra.on()[rows] if file.spectra else None
-    return Chart(layout, Reference(Path(source).name, reading.xyz, reading.white, reading.illuminant, reflectance, description)), notices
+    return Chart(
+        layout, Reference(Path(source).name, reading.xyz, reading.white, reading.illuminant, reflectance, description)
+    ), notices
 
 
 def _white_named(name: str) -> Array | None:
@@ -152,7 +158,9 @@ def _confirmed(readings: list[_Reading], layout: Layout) -> tuple[_Reading, str]
             f"mean ΔE00 of {distances.mean():.0f} from them. If it is for another chart, give --chart with its layout."
         )
     if far := [name for name, distance in zip(layout.names, distances, strict=True) if distance > _MOST_WORST]:
-        raise CcmError(f"{source}: the values for {some_of(far)} are far from this chart's. Are rows mixed up or mistyped?")
+        raise CcmError(
+            f"{source}: the values for {some_of(far)} are far from this chart's. Are rows mixed up or mistyped?"
+        )
     return reading, f"nearest to the {edition_of(edition)}, by a mean ΔE00 of {distances.mean():.2f}"
 
 
@@ -163,5 +171,7 @@ def _unconfirmed(readings: list[_Reading], layout: Layout) -> tuple[_Reading, st
         raise CcmError(f"{first.file.source}: its numbers may be XYZ or Lab. Add a header row that says which.")
     lab = xyz_to_lab(first.xyz, first.white)
     if lab[:, 0].min() < -1 or lab[:, 0].max() > 130:
-        raise CcmError(f"{first.file.source}: its lightness runs from {lab[:, 0].min():.0f} to {lab[:, 0].max():.0f}, which no chart does.")
+        raise CcmError(
+            f"{first.file.source}: its lightness runs from {lab[:, 0].min():.0f} to {lab[:, 0].max():.0f}, which no chart does."
+        )
     return first, f"{len(layout.names)} of its {first.file.count} samples, of no built-in edition"

@@ -58,7 +58,9 @@ def simulate_table(
     }
     spectra = reflectance if light_count == 1 else None  # no model reads them from a pooled table
     names, weight = surfaces.names * light_count, np.ones(len(rgb))
-    return PatchTable(names, rgb, weight, xyz, white_xyz, white_rgb, reflectance=spectra, text=text, source="the simulation")
+    return PatchTable(
+        names, rgb, weight, xyz, white_xyz, white_rgb, reflectance=spectra, text=text, source="the simulation"
+    )
 
 
 def simulated_shot(camera: Spectra, exposure: float = DEFAULT_EXPOSURE) -> Shot:

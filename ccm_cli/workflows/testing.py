@@ -16,8 +16,12 @@ def prepare_test(table: PatchTable, fitted: FittedModel | Training) -> Training:
         # More patches of the same kind, whose own brightest need not be a white.
         count = len(table)
         whites = np.tile(fitted.white_xyz * fitted.reference_scale, (count, 1))
-        note = Notice("white-from-patch", "the table has no white columns, so the white is the one that was fitted with")
-        table = replace(table, white_xyz=whites, white_rgb=np.tile(fitted.white_rgb, (count, 1)), notices=(*table.notices, note))
+        note = Notice(
+            "white-from-patch", "the table has no white columns, so the white is the one that was fitted with"
+        )
+        table = replace(
+            table, white_xyz=whites, white_rgb=np.tile(fitted.white_rgb, (count, 1)), notices=(*table.notices, note)
+        )
     data = prepare(table)
     if data.white_source == BRIGHTEST:
         # That patch stands in for the perfect white on both sides.
@@ -31,7 +35,9 @@ def prepare_test(table: PatchTable, fitted: FittedModel | Training) -> Training:
         )
     if data.pooled or fitted.pooled or same_white(data.white_xyz, fitted.white_xyz):
         return data
-    note = Notice("other-white", "the reference has another white than the model, so it was adapted to the model's (Bradford)")
+    note = Notice(
+        "other-white", "the reference has another white than the model, so it was adapted to the model's (Bradford)"
+    )
     adapted = data.xyz @ adaptation(data.white_xyz, fitted.white_xyz).T
     whites = np.tile(fitted.white_xyz, (len(data), 1))
     return replace(data, xyz=adapted, whites=whites, white_xyz=fitted.white_xyz, notices=(*data.notices, note))
