@@ -82,7 +82,15 @@ def _compile() -> bytes:
     for function in module.functions:
         if not function.is_declaration and function.name != _ENTRY:
             function.linkage = "internal"
-    return bytes(_machine().emit_object(module))
+    machine = _machine()
+    # Seen whole, the code cannot raise, and numba's error handling falls away with its calls into numba.
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_ipsccp_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.add_strip_dead_prototype_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    return bytes(machine.emit_object(module))
 
 
 def is_cached() -> bool:

@@ -47,7 +47,8 @@ def _hue_sectors(stage: HueSectors) -> list[Any]:
     starts = np.where(x < 0, 2 - rise, np.where(y < 0, 4 + rise, rise))
     # Neighboring matrices meet, so each step is its value at right angles to the boundary, times the distance from it.
     steps = np.einsum("kij,kj->ki", stage.steps(), hue_vectors(stage.boundaries + 90))
-    return [_affine(stage.matrices[-1]), len(starts), np.column_stack([starts, -y, x, steps])]
+    rows = np.pad(np.column_stack([starts, -y, x, steps]), ((0, -len(starts) % 3), (0, 0)))
+    return [_affine(stage.matrices[-1]), len(rows), rows]
 
 
 def _lattice(stage: Lattice) -> list[Any]:
@@ -65,10 +66,20 @@ _ENCODERS: dict[type, tuple[int, Callable[[Any], list[Any]]]] = {
 }
 
 
+_PRECISE = {job.POLYNOMIAL: job.PRECISE_POLYNOMIAL, job.ROOT_POLYNOMIAL: job.PRECISE_ROOT_POLYNOMIAL}
+_MOST_GAIN = 60  # past this, the rounding of float32 would reach a 16-bit code
+
+
 def program_of(chain: Chain) -> Array:
     parts: list[Any] = []
     for stage in simplified(chain):
+        if isinstance(stage, Matrix) and np.abs(_affine(stage.matrix - np.eye(3), stage.offset)).max() < 1e-9:
+            continue
         code, encode = _ENCODERS[type(stage)]
         parameters = np.concatenate([np.ravel(part) for part in encode(stage)])
-        parts += [[code, len(parameters)], parameters]
-    return np.concatenate([*parts, [job.END]]).astype(np.float32)
+        if isinstance(stage, Polynomial | RootPolynomial) and np.abs(stage.coefficients).sum(axis=1).max() > _MOST_GAIN:
+            code, parameters = _PRECISE[code], parameters.view(np.float32)
+        # An even length keeps every later float64 aligned.
+        parameters = np.pad(parameters.astype(np.float32), (0, len(parameters) % 2))
+        parts += [np.float32([code, len(parameters)]), parameters]
+    return np.concatenate([*parts, np.float32([job.END])])

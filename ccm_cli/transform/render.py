@@ -8,7 +8,7 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.transform import native
 from ccm_cli.transform.chain import Chain
-from ccm_cli.transform.job import BLOCK, BLOCK_PLANES, JOB, TILE, TILE_PLANES, TILE_ROWS
+from ccm_cli.transform.job import BLOCK_AREA, JOB, TILE, TILE_PLANES, TILE_ROWS
 from ccm_cli.transform.program import program_of
 
 
@@ -33,7 +33,7 @@ class Counts:
 
 def _full_rows(tile: Array, width: int) -> Array:
     if tile.shape[1] != width:
-        tile = tile.take(np.arange(width), axis=1, mode="wrap")
+        tile = tile[:, np.arange(width) % tile.shape[1]]
     return np.ascontiguousarray(tile, dtype=np.float32)
 
 
@@ -74,7 +74,7 @@ def render(
         "source_is_float": data.dtype.kind == "f",
         "black_rows": len(black),
         "gain_rows": len(gain),
-        "uniform": black.size == gain.size == one.size,
+        "uniform": black.size == one.size and source.gain is None,
         "is_mosaic": source.pattern is not None,
         "red_row": red_row,
         "red_column": red_column,
@@ -86,9 +86,9 @@ def render(
     kernel, band = native.kernel(), TILE_ROWS * -(-height // (TILE_ROWS * threads))
 
     def run(first_row: int) -> Array:
-        areas = {"block": _work_area(BLOCK_PLANES * BLOCK), "tile": _work_area(TILE_PLANES * TILE)}
+        areas = {"block": _work_area(BLOCK_AREA), "tile": _work_area(TILE_PLANES * TILE)}
         addresses = {name: array.ctypes.data for name, array in (arrays | areas).items()}
-        record = np.zeros(1, JOB)
+        record = np.zeros(3, JOB)[1:2]  # with room around it, or two threads' counters would share a cache line
         for name, value in (addresses | numbers).items():
             record[name] = value
         record["first_row"], record["end_row"] = first_row, min(first_row + band, height)

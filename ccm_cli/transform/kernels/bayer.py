@@ -26,7 +26,7 @@ from ccm_cli.transform.kernels.primitives import (
     past,
     words_at,
 )
-from ccm_cli.transform.kernels.rgb import make_finite
+from ccm_cli.transform.kernels.rgb import copy_finite
 from ccm_cli.transform.kernels.stages import G
 
 # The tile's planes. The first holds the mosaic.
@@ -48,10 +48,7 @@ def _load_span(job: Job, target: Pointer, row: int, column: int, count: int) -> 
     """White-balanced signal, and in the spare plane the value of each clipped sample. Returns how many there are."""
     start = row * job.width + column
     if job.source_is_float:
-        floats = past(floats_at(job.source), start)
-        for i in range(count):
-            target[i] = floats[i]
-        job.not_finite += make_finite(target, count)
+        job.not_finite += copy_finite(past(floats_at(job.source), start), target, count)
     else:
         words = past(words_at(job.source), start)
         for i in range(count):

@@ -16,6 +16,7 @@ from ccm_cli.transform.kernels.primitives import (
     clamp,
     cube_root,
     floats_at,
+    fused,
     kernel,
     past,
     words_at,
@@ -25,6 +26,7 @@ from ccm_cli.transform.kernels.stages import FREE_PLANE, B, G, run_program
 # For each pixel: the lowest value at which one of its samples clipped, or NO_CEILING.
 CEILING = FREE_PLANE * BLOCK
 _BLOWN = CEILING + BLOCK
+_TOP = F(65535)
 
 
 @kernel
@@ -61,10 +63,10 @@ def _round(c: Pointer, count: int) -> int:
     """To 16-bit codes. Returns how many pixels did not fit."""
     lost = np.int32(0)
     for i in range(count):
-        r, g, b = c[i] * F(65535) + HALF, c[G + i] * F(65535) + HALF, c[B + i] * F(65535) + HALF
+        r, g, b = fused(c[i], _TOP, HALF), fused(c[G + i], _TOP, HALF), fused(c[B + i], _TOP, HALF)
         outside = (at_most(at_most(r, g), b) < ZERO) | (at_least(at_least(r, g), b) >= F(65536))
         lost = np.int32(lost + np.int32(outside))
-        c[i], c[G + i], c[B + i] = clamp(r, ZERO, F(65535)), clamp(g, ZERO, F(65535)), clamp(b, ZERO, F(65535))
+        c[i], c[G + i], c[B + i] = clamp(r, ZERO, _TOP), clamp(g, ZERO, _TOP), clamp(b, ZERO, _TOP)
     return int(lost)
 
 

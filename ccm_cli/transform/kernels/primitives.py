@@ -8,6 +8,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -36,6 +37,8 @@ def _conversion(result: Any, instruction: str) -> Any:
 
 floats_at = _conversion(types.CPointer(types.float32), "inttoptr")
 words_at = _conversion(types.CPointer(types.uint16), "inttoptr")
+numbers_in = _conversion(types.CPointer(types.int32), "bitcast")
+doubles_in = _conversion(types.CPointer(types.float64), "bitcast")
 _bits_of = _conversion(types.int32, "bitcast")
 _float_of_bits = _conversion(types.float32, "bitcast")
 
@@ -48,6 +51,52 @@ def past(typing_context: Any, pointer: Pointer, count: Any) -> Pointer:
         return builder.gep(arguments[0], [arguments[1]])
 
     return pointer(pointer, types.int64), generate
+
+
+@intrinsic
+def fused(typing_context: Any, a: Real, b: Real, c: Real) -> Real:
+    """a × b + c, rounded once."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fma(*arguments)
+
+    return types.float64(*[types.float64] * 3) if types.float64 in (a, b, c) else c(a, b, c), generate
+
+
+@intrinsic
+def prefetch(typing_context: Any, pointer: Pointer) -> Any:
+    """Start fetching a cache line. Any address is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, word = builder.bitcast(arguments[0], ir.IntType(8).as_pointer()), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        hint = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        builder.call(hint, [address, word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return types.void(pointer), generate
+
+
+@intrinsic
+def mix(typing_context: Any, target: Pointer, nodes: Any, weights: Any) -> Any:
+    """`target[:4]` becomes the weighted sum of `node[:4]` over a tuple of pointers.
+
+    Table lookups do not vectorize across pixels, so they are vectorized across channels.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        four, first = ir.VectorType(ir.FloatType(), 4), ir.VectorType(ir.IntType(32), 4)([0] * 4)
+        total = None
+        for index in range(len(nodes)):
+            node, weight = (builder.extract_value(group, index) for group in arguments[1:])
+            weight = builder.insert_element(four(ir.Undefined), weight, ir.IntType(32)(0))
+            values = builder.load(builder.bitcast(node, four.as_pointer()), align=4)
+            term = builder.fmul(values, builder.shuffle_vector(weight, weight, first))
+            total = term if total is None else builder.fadd(total, term)
+        builder.store(total, builder.bitcast(arguments[0], four.as_pointer()), align=4)
+        return context.get_dummy_value()
+
+    return types.void(target, nodes, weights), generate
 
 
 @inline
@@ -70,7 +119,7 @@ def clamp(value: Real, low: Real, high: Real) -> Real:
 def cube_root(value: Real) -> Real:
     """A third of the exponent as the first guess, then two of Halley's steps."""
     x = at_least(value, F(1e-24))
-    y = _float_of_bits(np.int32(F(_bits_of(x)) * F(1 / 3) + F(709921077)))
+    y = ZERO * x + _float_of_bits(np.int32(F(_bits_of(F(x))) * F(1 / 3) + F(709921077)))  # as precise as x
     cube = y * y * y
     y *= (cube + x + x) / (cube + cube + x)
     cube = y * y * y

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ccm_cli.transform import job
-from ccm_cli.transform.job import BLOCK
+from ccm_cli.transform.job import BLOCK, BLOCK_PLANES
 from ccm_cli.transform.kernels.primitives import (
     ONE,
     TINY,
@@ -15,31 +15,31 @@ from ccm_cli.transform.kernels.primitives import (
     at_most,
     clamp,
     cube_root,
+    doubles_in,
+    fused,
     inline,
     kernel,
+    mix,
+    numbers_in,
     past,
 )
 
 G, B = BLOCK, 2 * BLOCK  # the color is in the first three planes
 _SUM, _WORK, _POWERS = 3 * BLOCK, 6 * BLOCK, 10 * BLOCK
+_MIXED = 18 * BLOCK  # four values a pixel, from `mix`
 FREE_PLANE = 25  # this and later planes keep their values through a program
-
-
-@inline
-def _transform(p: Pointer, source: Pointer, target: Pointer) -> None:
-    """Three rows of a matrix, each followed by its offset. Inlined, so that the planes' overlap is known."""
-    rr, rg, rb, r0, gr, gg, gb, g0 = p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7]
-    br, bg, bb, b0 = p[8], p[9], p[10], p[11]
-    for i in range(BLOCK):
-        r, g, b = source[i], source[G + i], source[B + i]
-        target[i] = rr * r + rg * g + rb * b + r0
-        target[G + i] = gr * r + gg * g + gb * b + g0
-        target[B + i] = br * r + bg * g + bb * b + b0
 
 
 @kernel
 def _matrix(p: Pointer, c: Pointer) -> None:
-    _transform(p, c, c)
+    """Three rows, each followed by its offset."""
+    rr, rg, rb, r0, gr, gg, gb, g0 = p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7]
+    br, bg, bb, b0 = p[8], p[9], p[10], p[11]
+    for i in range(BLOCK):
+        r, g, b = c[i], c[G + i], c[B + i]
+        c[i] = fused(rr, r, fused(rg, g, fused(rb, b, r0)))
+        c[G + i] = fused(gr, r, fused(gg, g, fused(gb, b, g0)))
+        c[B + i] = fused(br, r, fused(bg, g, fused(bb, b, b0)))
 
 
 @kernel
@@ -65,17 +65,17 @@ def _add_terms(p: Pointer, c: Pointer) -> int:
         x, y, z = term[3], term[4], term[5]
         for i in range(BLOCK):
             value = first[i] * second[i] * third[i]
-            c[_SUM + i] += x * value
-            c[_SUM + G + i] += y * value
-            c[_SUM + B + i] += z * value
+            c[_SUM + i] = fused(x, value, c[_SUM + i])
+            c[_SUM + G + i] = fused(y, value, c[_SUM + G + i])
+            c[_SUM + B + i] = fused(z, value, c[_SUM + B + i])
     return 2 + 6 * int(p[1])
 
 
 @kernel
 def _polynomial(p: Pointer, c: Pointer) -> None:
-    _transform(p, c, past(c, _SUM))
     for i in range(3 * BLOCK):
-        c[_POWERS + 3 * BLOCK + i] = c[i]
+        c[_SUM + i] = c[_POWERS + 3 * BLOCK + i] = c[i]
+    _matrix(p, past(c, _SUM))
     _add_terms(past(p, 12), c)
     for i in range(3 * BLOCK):
         c[i] = c[_SUM + i]
@@ -86,11 +86,11 @@ def _root_polynomial(p: Pointer, c: Pointer) -> None:
     floor, limit, highest = p[24], p[25], int(p[26])
     for i in range(BLOCK):
         largest = at_least(at_least(c[i], c[G + i]), at_least(c[B + i], ZERO))
-        c[_WORK + i] = at_least(c[i], floor * largest)
-        c[_WORK + G + i] = at_least(c[G + i], floor * largest)
-        c[_WORK + B + i] = at_least(c[B + i], floor * largest)
+        c[_SUM + i] = c[_WORK + i] = at_least(c[i], floor * largest)
+        c[_SUM + G + i] = c[_WORK + G + i] = at_least(c[G + i], floor * largest)
+        c[_SUM + B + i] = c[_WORK + B + i] = at_least(c[B + i], floor * largest)
         c[_WORK + 3 * BLOCK + i] = limit * largest
-    _transform(past(p, 12), past(c, _WORK), past(c, _SUM))
+    _matrix(past(p, 12), past(c, _SUM))
     terms = 27
     for degree in range(2, highest + 1):
         if degree == 2:
@@ -112,6 +112,18 @@ def _root_polynomial(p: Pointer, c: Pointer) -> None:
         c[B + i] += share * z
 
 
+@inline
+def _six(p: Pointer) -> tuple[Real, ...]:
+    return p[0], p[1], p[2], p[3], p[4], p[5]
+
+
+@inline
+def _past_boundary(step: tuple[Real, ...], x: Real, y: Real, hue: Real, color: tuple[Real, ...]) -> tuple[Real, ...]:
+    start, across_x, across_y, r, g, b = step
+    distance = fused(across_x, x, across_y * y) if hue >= start else ZERO
+    return fused(r, distance, color[0]), fused(g, distance, color[1]), fused(b, distance, color[2])
+
+
 @kernel
 def _hue_sectors(p: Pointer, c: Pointer) -> None:
     """The last sector's matrix, plus a step of rank one for each boundary that the hue has passed."""
@@ -123,25 +135,22 @@ def _hue_sectors(p: Pointer, c: Pointer) -> None:
         right_side = rise if y >= ZERO else F(4) + rise
         c[_SUM + i], c[_SUM + G + i], c[_SUM + B + i] = x, y, right_side if x >= ZERO else F(2) - rise
     _matrix(p, c)
-    for index in range(int(p[12])):
-        step = past(p, 13 + 6 * index)
-        start, across_x, across_y, r, g, b = step[0], step[1], step[2], step[3], step[4], step[5]
+    for index in range(int(p[12]) // 3):  # three at a time spares loads and stores
+        steps = past(p, 13 + 18 * index)
+        first, second, third = _six(steps), _six(past(steps, 6)), _six(past(steps, 12))
         for i in range(BLOCK):
-            distance = across_x * c[_SUM + i] + across_y * c[_SUM + G + i]
-            distance = distance if c[_SUM + B + i] >= start else ZERO
-            c[i] += r * distance
-            c[G + i] += g * distance
-            c[B + i] += b * distance
+            x, y, hue = c[_SUM + i], c[_SUM + G + i], c[_SUM + B + i]
+            color = _past_boundary(first, x, y, hue, (c[i], c[G + i], c[B + i]))
+            color = _past_boundary(second, x, y, hue, color)
+            c[i], c[G + i], c[B + i] = _past_boundary(third, x, y, hue, color)
 
 
-@inline
-def _trilinear(node: Pointer, row: int, plane: int, u: Real, v: Real, w: Real) -> Real:
-    a = node[0] + w * (node[3] - node[0])
-    b = node[row] + w * (node[row + 3] - node[row])
-    c = node[plane] + w * (node[plane + 3] - node[plane])
-    d = node[plane + row] + w * (node[plane + row + 3] - node[plane + row])
-    low, high = a + v * (b - a), c + v * (d - c)
-    return low + u * (high - low)
+@kernel
+def _add_mixed(c: Pointer) -> None:
+    for i in range(BLOCK):
+        c[i] += c[_MIXED + 4 * i]
+        c[G + i] += c[_MIXED + 4 * i + 1]
+        c[B + i] += c[_MIXED + 4 * i + 2]
 
 
 @kernel
@@ -151,26 +160,44 @@ def _lattice(p: Pointer, c: Pointer) -> None:
         position = c[i] * scale
         cell = np.floor(clamp(np.sqrt(at_least(position, ZERO)) if squared else position, ZERO, size - F(2)))
         share = (position - cell * cell) / (cell + cell + ONE) if squared else position - cell
-        c[_SUM + i], c[_WORK + i], c[_POWERS + i] = cell, share, clamp(share, ZERO, ONE)
+        c[_SUM + i], c[_WORK + i], c[i] = cell, clamp(share, ZERO, ONE), share - clamp(share, ZERO, ONE)
+    for corner in range(8):
+        weights = past(c, _POWERS + corner * BLOCK)
+        r_sign, g_sign, b_sign = F(corner // 4 * 2 - 1), F(corner // 2 % 2 * 2 - 1), F(corner % 2 * 2 - 1)
+        for i in range(BLOCK):
+            r = r_sign * c[_WORK + i] + at_least(-r_sign, ZERO)
+            g = g_sign * c[_WORK + G + i] + at_least(-g_sign, ZERO)
+            b = b_sign * c[_WORK + B + i] + at_least(-b_sign, ZERO)
+            # What lies beyond the lattice goes on in a straight line along each axis.
+            weights[i] = (r + r_sign * c[i]) * g * b + r * (g_sign * c[G + i] * b + g * b_sign * c[B + i])
+    starts = numbers_in(past(c, _WORK))
+    for i in range(BLOCK):
+        starts[i] = np.int32(F(3) * ((c[_SUM + i] * size + c[_SUM + G + i]) * size + c[_SUM + B + i]))
+        c[i] = c[G + i] = c[B + i] = ZERO
     row, plane = 3 * int(size), 3 * int(size) * int(size)
     for i in range(BLOCK):
-        first = past(p, 3 + 3 * int((c[_SUM + i] * size + c[_SUM + G + i]) * size + c[_SUM + B + i]))
-        u, v, w = c[_POWERS + i], c[_POWERS + G + i], c[_POWERS + B + i]
-        far_u, far_v, far_w = c[_WORK + i], c[_WORK + G + i], c[_WORK + B + i]
-        outside = (u != far_u) | (v != far_v) | (w != far_w)
-        for channel in range(3):
-            node = past(first, channel)
-            value = _trilinear(node, row, plane, u, v, w)
-            if outside:  # goes on in a straight line along each axis
-                along_u = _trilinear(node, row, plane, far_u, v, w) - value
-                along_v = _trilinear(node, row, plane, u, far_v, w) - value
-                value = _trilinear(node, row, plane, u, v, far_w) + along_u + along_v
-            c[channel * BLOCK + i] = value
+        low, w = past(p, 3 + starts[i]), past(c, _POWERS + i)
+        high = past(low, plane)
+        mix(
+            past(c, _MIXED + 4 * i),
+            (
+                low,
+                past(low, 3),
+                past(low, row),
+                past(low, row + 3),
+                high,
+                past(high, 3),
+                past(high, row),
+                past(high, row + 3),
+            ),
+            (w[0], w[BLOCK], w[2 * BLOCK], w[3 * BLOCK], w[4 * BLOCK], w[5 * BLOCK], w[6 * BLOCK], w[7 * BLOCK]),
+        )
+    _add_mixed(c)
 
 
 @kernel
 def _chromaticity_table(p: Pointer, c: Pointer) -> None:
-    divisions = p[12]
+    divisions, starts = p[12], numbers_in(past(c, _WORK))
     side = divisions + F(2)
     for i in range(BLOCK):
         r, b = at_least(c[i], ZERO), at_least(c[B + i], ZERO)
@@ -182,17 +209,27 @@ def _chromaticity_table(p: Pointer, c: Pointer) -> None:
         far = at_least(u + v - ONE, ZERO)
         # The three corners of the small triangle: two that both halves of the square share, and one that they don't.
         c[_SUM + i], c[_SUM + G + i], c[_SUM + B + i] = total * (u - far), total * (v - far), total * abs(u + v - ONE)
-        c[_WORK + i] = F(3) * (row * side + column)
-        c[_WORK + G + i] = c[_WORK + i] + (F(3) * (side + ONE) if far > ZERO else ZERO)
+        start = F(3) * (row * side + column)
+        starts[i], starts[G + i] = np.int32(start), np.int32(start + (F(3) * (side + ONE) if far > ZERO else ZERO))
     _matrix(p, c)
     table, row_length = past(p, 13), 3 * int(side)
     for i in range(BLOCK):
-        square, own = past(table, int(c[_WORK + i])), past(table, int(c[_WORK + G + i]))
-        below, beside = past(square, row_length), past(square, 3)
-        u, v, w = c[_SUM + i], c[_SUM + G + i], c[_SUM + B + i]
-        c[i] += u * below[0] + v * beside[0] + w * own[0]
-        c[G + i] += u * below[1] + v * beside[1] + w * own[1]
-        c[B + i] += u * below[2] + v * beside[2] + w * own[2]
+        corners = (past(table, starts[i] + row_length), past(table, starts[i] + 3), past(table, starts[G + i]))
+        mix(past(c, _MIXED + 4 * i), corners, (c[_SUM + i], c[_SUM + G + i], c[_SUM + B + i]))
+    _add_mixed(c)
+
+
+@kernel
+def _precisely(with_roots: bool, p: Pointer, c: Pointer) -> None:
+    wide = doubles_in(past(c, BLOCK_PLANES * BLOCK))
+    for i in range(3 * BLOCK):
+        wide[i] = c[i]
+    if with_roots:
+        _root_polynomial(doubles_in(p), wide)
+    else:
+        _polynomial(doubles_in(p), wide)
+    for i in range(3 * BLOCK):
+        c[i] = wide[i]
 
 
 @kernel
@@ -210,6 +247,8 @@ def run_program(program: Pointer, c: Pointer) -> None:
             _hue_sectors(p, c)
         elif code == job.LATTICE:
             _lattice(p, c)
-        else:
+        elif code == job.CHROMATICITY_TABLE:
             _chromaticity_table(p, c)
+        else:
+            _precisely(code == job.PRECISE_ROOT_POLYNOMIAL, p, c)
         at += 2 + int(program[at + 1])
