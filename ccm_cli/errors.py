@@ -1,6 +1,7 @@
 """What goes wrong with users' input: errors stop the work, notices do not."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -33,6 +34,11 @@ def shorten(value: object, length: int = 60) -> str:
     """A user's value, cut so that it cannot flood a message."""
     text = str(value)
     return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def printable(text: str) -> str:
+    """Without control characters, or the stand-ins for bytes of a file name that are not text."""
+    return re.sub("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
 
 
 def some_of(names: Iterable[str], most: int = 8) -> str:

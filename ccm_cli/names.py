@@ -1,6 +1,7 @@
 """The fixed names that users type. Free of imports, so that help text can list them at no cost."""
 
-METRICS = ("de00", "de76", "deuv", "de94", "de00-sl1")
+METRIC_TITLES = {"de00": "ΔE00", "de76": "ΔE76", "deuv": "ΔEuv", "de94": "ΔE94", "de00-sl1": "ΔE00 (SL=1)"}
+METRICS = tuple(METRIC_TITLES)
 SPACES = ("prophoto", "rec2020", "acescg", "srgb-linear", "xyz", "srgb")
 CHARTS = ("colorchecker24", "colorchecker24-2005", "colorchecker-sg", "colorchecker-sg-2005")
 IMAGE_FORMATS = ("tiff", "png", "exr", "tiff-float")

@@ -136,10 +136,10 @@ def uniform_black(level: float, data: Array) -> Array:
     return np.full((1, 1, 3)[: data.ndim], level, dtype=np.float32)
 
 
-def upright(image: Array, orientation: int) -> Array:
-    """A view of stored pixels, turned as the EXIF orientation asks."""
-    if orientation >= 5:
-        image = image.swapaxes(0, 1)
+def stored_view(upright: Array, orientation: int) -> Array:
+    """A view of an upright picture in which its pixels lie as a file with this EXIF orientation stores them."""
+    if orientation in (3, 4, 7, 8):
+        upright = upright[::-1]
     if orientation in (2, 3, 6, 7):
-        image = image[:, ::-1]
-    return image[::-1] if orientation in (3, 4, 7, 8) else image
+        upright = upright[:, ::-1]
+    return upright.swapaxes(0, 1) if orientation >= 5 else upright

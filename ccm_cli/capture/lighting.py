@@ -4,7 +4,7 @@ The shot is modeled as gain(position) × true color + glare × white. An exposur
 f(shot) ≈ gain × XYZ + glare × white, which is linear in all the unknowns, so they are solved together with a small f.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,12 +40,17 @@ class Lighting:
         return (rgb - self.glare * white_rgb) / self.gain(centers)[:, None]
 
 
-def estimate_lighting(balanced: Array, xyz: Array, white: Array, centers: Array, weight: Array) -> Lighting:
-    """From white-balanced patches, (n, 3). An effect that the patches do not clearly show is shrunk to 0."""
+def even_lighting(centers: Array) -> Lighting:
+    """No glare and no slope, over patches at these places."""
     origin = centers.mean(axis=0)
     squares = ((centers - origin) ** 2).sum(axis=1)
     radius = float(np.sqrt(squares.max())) or 1.0
-    geometry = Lighting(0.0, np.zeros(3), origin, radius, float(squares.mean()) / radius**2)
+    return Lighting(0.0, np.zeros(3), origin, radius, float(squares.mean()) / radius**2)
+
+
+def estimate_lighting(balanced: Array, xyz: Array, white: Array, centers: Array, weight: Array) -> Lighting:
+    """From white-balanced patches, (n, 3). An effect that the patches do not clearly show is shrunk to 0."""
+    geometry = even_lighting(centers)
     terms = geometry.terms(centers)
     to_error = np.linalg.cholesky(local_metric("de00", xyz, white)).swapaxes(1, 2)
 
@@ -66,7 +71,7 @@ def estimate_lighting(balanced: Array, xyz: Array, white: Array, centers: Array,
         evidence = effects[group] @ np.linalg.solve(covariance[group, group], effects[group])
         # The camera's own color errors mimic these effects a little, so the bar is higher than for pure noise.
         effects[group] *= max(0.0, 1 - (3 * len(effects[group]) / max(evidence, 1e-9)) ** 2)
-    return Lighting(float(effects[0]), effects[1:], origin, radius, geometry.mean_square)
+    return replace(geometry, glare=float(effects[0]), slopes=effects[1:])
 
 
 def _robust_solve(design: Array, target: Array, weight: Array) -> tuple[Array, Array]:

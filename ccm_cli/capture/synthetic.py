@@ -15,7 +15,6 @@ _BLACK, _WHITE = 512, 16383
 class Sensor:
     full_well: float = 40_000.0  # electrons at saturation
     read_noise: float = 4.0  # electrons
-    noisy: bool = True
 
 
 def chart_picture(rgb: Array, white: Array, shape: tuple[int, int], size: tuple[int, int]) -> tuple[Array, Array]:
@@ -45,8 +44,7 @@ def expose(picture: Array, sensor: Sensor, shot: Shot, random: np.random.Generat
     mosaic = np.empty(picture.shape[:2])
     for (y, x), channel in np.ndenumerate(pattern):
         mosaic[y::2, x::2] = np.maximum(picture[y::2, x::2, channel], 0)
-    if sensor.noisy:
-        electrons = random.poisson(mosaic * sensor.full_well) + random.normal(0, sensor.read_noise, mosaic.shape)
-        mosaic = electrons / sensor.full_well
+    electrons = random.poisson(mosaic * sensor.full_well) + random.normal(0, sensor.read_noise, mosaic.shape)
+    mosaic = electrons / sensor.full_well
     data = np.clip(np.rint(_BLACK + mosaic * (_WHITE - _BLACK)), 0, _WHITE).astype(np.uint16)
     return Frame(data, pattern, uniform_black(_BLACK, data), _BLACK, _WHITE, "raw", shot=shot)

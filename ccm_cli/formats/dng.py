@@ -87,7 +87,7 @@ def black_of(details: DngDetails, origin: tuple[int, int], shape: tuple[int, ...
         if deltas is not None and deltas.any():
             along = np.arange(shape[axis])
             steps = deltas.take(along + start, mode="clip").reshape((-1, 1, 1) if axis == 0 else (1, -1, 1))
-            black = black.take(along, axis=axis, mode="wrap") + steps
+            black = black.take(along % black.shape[axis], axis=axis) + steps
     black = black[..., 0] if len(shape) == 2 else np.broadcast_to(black, (*black.shape[:2], 3))
     return np.array(black, dtype=np.float32)
 

@@ -46,6 +46,8 @@ def write_exr(path: Path, image: Output) -> None:
     values = (shot.make, shot.model, shot.iso, shot.exposure_s, shot.f_number, shot.date, SOFTWARE)
     header: dict[str, Any] = {key: value for key, value in zip(_TAGS, values, strict=True) if value}
     header["chromaticities"] = tuple(value for xy in (*space.primaries, space.white_xy) for value in xy)
+    header["comments"] = image.stamp
+    header["compression"] = openexr().ZIP_COMPRESSION if image.compress else openexr().NO_COMPRESSION
     if pixels.shape[2] == 4:  # EXR's alpha is multiplied in
         pixels[..., :3] *= pixels[..., 3:]
     try:

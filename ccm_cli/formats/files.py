@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import re
+import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from ccm_cli.errors import CcmError
 MEGABYTE = 1 << 20
 MAX_IMAGE_BYTES = 16_384 * MEGABYTE
 MAX_PIXELS = 1_000_000_000
-PARTIAL = re.compile(r"\.(?P<name>.+)\.(?P<process>\d+)\.ccm-part")
+_PARTIAL = re.compile(r"\.(.+)\.\d+\.ccm-part", re.DOTALL)
 
 
 def check_readable(path: Path, limit: int) -> int:
@@ -46,6 +47,27 @@ def read_bytes(path: Path, limit: int, count: int | None = None) -> bytes:
     return data
 
 
+def read_ahead(path: Path) -> None:
+    """Ask the system to start fetching a file."""
+    with contextlib.suppress(OSError, AttributeError):
+        descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        try:
+            os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_WILLNEED)
+        finally:
+            os.close(descriptor)
+
+
+def require_writable_folder(folder: Path) -> None:
+    """Make it if need be."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except FileExistsError:
+        raise CcmError(f"{folder}: this is a file, where a folder is needed.") from None
+    except OSError as error:
+        raise CcmError(f"{folder}: cannot be written: {reason(error)}.") from None
+
+
 def check_pixels(path: Path, width: int, height: int) -> None:
     if width * height > MAX_PIXELS:
         raise CcmError(f"{path}: {width}×{height} is past the limit of {MAX_PIXELS // 10**6} megapixels.")
@@ -61,10 +83,27 @@ def reason(error: Exception) -> str:
     return (getattr(error, "strerror", None) or str(error) or type(error).__name__).rstrip(".")
 
 
+def partial_name(path: Path) -> str:
+    """The part of a temporary name that tells whose it is. Short enough for any file system."""
+    return os.fsencode(path.name)[:200].decode(errors="ignore")
+
+
+def clear_leftovers(outputs: Iterable[Path]) -> None:
+    """Remove what a killed run left of these outputs, and of no others: another run may be at work there."""
+    by_folder: dict[Path, set[str]] = {}
+    for path in outputs:
+        by_folder.setdefault(path.parent, set()).add(partial_name(path))
+    for folder, names in by_folder.items():
+        with contextlib.suppress(OSError):
+            for entry in os.listdir(folder):
+                if (match := _PARTIAL.fullmatch(entry)) and match[1] in names:
+                    (folder / entry).unlink(missing_ok=True)
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary name to write to, which becomes `path` only once the block has succeeded."""
-    partial = path.parent / f".{path.name[:100]}.{os.getpid()}.ccm-part"
+    partial = path.parent / f".{partial_name(path)}.{os.getpid()}.ccm-part"
     try:
         if path.is_dir():
             raise CcmError(f"{path}: this is a folder, where a file name is needed.")

@@ -20,8 +20,36 @@ from ccm_cli.formats.sensor import SensorFile, as_mosaic, read_dump
 T = TypeVar("T")
 
 RAW_SUFFIXES = frozenset(
-    ".3fr .arw .cr2 .cr3 .crw .dcr .dng .erf .fff .gpr .iiq .k25 .kdc .mef .mos .mrw .nef .nrw .orf .pef .raf .raw "
-    ".rw2 .rwl .sr2 .srf .srw .x3f".split()
+    [
+        ".3fr",
+        ".arw",
+        ".cr2",
+        ".cr3",
+        ".crw",
+        ".dcr",
+        ".dng",
+        ".erf",
+        ".fff",
+        ".gpr",
+        ".iiq",
+        ".k25",
+        ".kdc",
+        ".mef",
+        ".mos",
+        ".mrw",
+        ".nef",
+        ".nrw",
+        ".orf",
+        ".pef",
+        ".raf",
+        ".raw",
+        ".rw2",
+        ".rwl",
+        ".sr2",
+        ".srf",
+        ".srw",
+        ".x3f",
+    ]
 )
 DUMP_SUFFIXES = frozenset((".raw", ".bin", ".bayer", ".dump"))
 PICTURE_SUFFIXES = frozenset((".tif", ".tiff", ".png", ".exr", ".jpg", ".jpeg"))
@@ -56,6 +84,11 @@ class Decoding:
     usual_encoding: str | None = None  # for pictures, where `encoding` is not given
 
 
+def capture_suffixes(with_dumps: bool) -> frozenset[str]:
+    """The files of a folder that count as captures."""
+    return RAW_SUFFIXES | PICTURE_SUFFIXES | (DUMP_SUFFIXES if with_dumps else frozenset())
+
+
 def read_frame(path: Path, decoding: Decoding) -> Frame:
     size = check_readable(path, MAX_IMAGE_BYTES)
     head = read_bytes(path, MAX_IMAGE_BYTES, 16)
@@ -73,6 +106,9 @@ def read_frame(path: Path, decoding: Decoding) -> Frame:
         frame = read_raw(path)
         if decoding.encoding == "srgb":
             raise CcmError(f"{path}: a RAW file is linear, so --encoding srgb does not apply to it.")
+    if frame.corrected:
+        message = "it was written by ccm apply, so its values are already corrected, not the camera's"
+        frame = replace(frame, notices=(*frame.notices, Notice("already-corrected", message)))
     return _with_levels(frame, decoding, path)
 
 

@@ -3,6 +3,7 @@
 import struct
 from pathlib import Path
 
+from ccm_cli.arrays import Array
 from ccm_cli.errors import CcmError
 from ccm_cli.formats import exif
 from ccm_cli.formats.files import MAX_IMAGE_BYTES, check_pixels, read_bytes
@@ -10,6 +11,12 @@ from ccm_cli.formats.picture import Stored
 
 _START_OF_SCAN = 0xDA
 _START_OF_FRAME = (0xC0, 0xC1, 0xC2, 0xC3)
+
+
+def encode_jpeg(pixels: Array) -> bytes:
+    import imagecodecs
+
+    return bytes(imagecodecs.jpeg8_encode(pixels, level=88, subsampling="444"))
 
 
 def read_jpeg(path: Path) -> Stored:

@@ -31,4 +31,5 @@ class Output:
     space: Space
     profile: bytes
     shot: Shot
+    stamp: str  # from `formats.stamp.blank`
     compress: bool = False

@@ -13,6 +13,7 @@ from ccm_cli.formats.files import MAX_IMAGE_BYTES, MEGABYTE, check_pixels, read_
 from ccm_cli.formats.picture import SOFTWARE, Output, Stored
 
 _AFTER_HEADER = 33
+_STAMP_KEY = b"Comment\0"
 
 
 def _chunks(data: bytes) -> dict[bytes, bytes]:
@@ -53,9 +54,15 @@ def _chunk(kind: bytes, payload: bytes) -> bytes:
     return struct.pack(">I", len(payload)) + kind + payload + struct.pack(">I", zlib.crc32(kind + payload))
 
 
+def stamp_checksum(stamp: bytes) -> bytes:
+    """What must follow the stamp in a PNG file."""
+    return _chunk(b"tEXt", _STAMP_KEY + stamp)[-4:]
+
+
 def write_png(path: Path, image: Output) -> None:
     data = memoryview(encode_png(image.pixels, level=6 if image.compress else 1))
     profile = _chunk(b"iCCP", image.space.name.encode() + b"\0\0" + zlib.compress(image.profile))
     metadata = _chunk(b"eXIf", exif.tiff_header({exif.SOFTWARE: (exif.ASCII, SOFTWARE)}, image.shot))
+    stamp = _chunk(b"tEXt", _STAMP_KEY + image.stamp.encode())
     with path.open("wb") as file:
-        file.writelines([data[:_AFTER_HEADER], profile, metadata, data[_AFTER_HEADER:]])
+        file.writelines([data[:_AFTER_HEADER], stamp, profile, metadata, data[_AFTER_HEADER:]])

@@ -10,7 +10,10 @@ from ccm_cli.formats.patch_csv import parse_patch_csv, write_patch_csv
 from ccm_cli.formats.text import decode
 from ccm_cli.patches import PatchTable
 
-TABLE_SUFFIXES = frozenset((".csv", ".tsv", ".txt", ".ti3"))
+
+def is_table(path: Path) -> bool:
+    """Where a command takes tables and captures alike, the name decides."""
+    return path.suffix.lower() in (".csv", ".tsv", ".txt", ".ti3") or (path.exists() and path.is_fifo())
 
 
 def parse_table(text: str, source: str) -> PatchTable:

@@ -78,6 +78,7 @@ def write_tiff(path: Path, image: Output) -> None:
         258: (SHORT, [8 * pixels.itemsize] * channels),
         259: (SHORT, [8 if image.compress else 1]),
         262: (SHORT, [_RGB]),
+        exif.DESCRIPTION: (ASCII, image.stamp),
         273: (LONG8 if big else LONG, sizes),
         exif.ORIENTATION: (SHORT, [1]),
         277: (SHORT, [channels]),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from ccm_cli.errors import CcmError, shorten, unknown
@@ -19,6 +20,7 @@ class Named(Generic[T]):
     kind: str
     text: str
     loaded: T | None = None
+    path: Path | None = None  # where it would be, if it is a file
 
     @property
     def value(self) -> T:

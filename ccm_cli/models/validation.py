@@ -15,6 +15,7 @@ from ccm_cli.transform.chain import Chain, apply_chain
 _MOST_ROWS_FOR_LEAVE_ONE_OUT = 200
 # The columns of `score`.
 AS_MEASURED, AT_HALF, AT_DOUBLE, CORRECTED = range(4)
+PREDICTED = slice(4, 7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +66,11 @@ def errors_at_exposure(stages: Chain, data: Training, metric: str, factor: float
 
 
 def score(trained: Trained, test: Training, metric: str) -> Array:
-    """(n, 4): the errors as measured, at half and at double exposure, and with the shot corrected."""
+    """(n, 7): the errors as measured, at half and at double exposure, and with the shot corrected; then the XYZ."""
     stages = trained.fit.stages
     columns = [errors_at_exposure(stages, test, metric, factor) for factor in (1.0, 0.5, 2.0)]
     corrected = errors_at_exposure(stages, trained.shot.applied_to(test), metric, 1.0) if trained.shot else columns[0]
-    return np.column_stack([*columns, corrected])
+    return np.column_stack([*columns, corrected, apply_chain(stages, test.rgb)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,25 +1,36 @@
 """`compare`: several models on the same folds, or on the same test table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from threadpoolctl import threadpool_limits
 
+from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.statistics import Stats, summarize
 from ccm_cli.errors import CcmError, Notice
-from ccm_cli.models.method import Traits
+from ccm_cli.models.method import Fit, Traits
 from ccm_cli.models.registry import Spec
 from ccm_cli.models.training import Training, prepare
-from ccm_cli.models.validation import AS_MEASURED, AT_DOUBLE, AT_HALF, CORRECTED, FoldJob, make_folds, score, train
+from ccm_cli.models.validation import (
+    AS_MEASURED,
+    AT_DOUBLE,
+    AT_HALF,
+    CORRECTED,
+    PREDICTED,
+    FoldJob,
+    make_folds,
+    score,
+    train,
+)
 from ccm_cli.patches import PatchTable
-from ccm_cli.workflows.fit import FitOptions, Progress, corrects_shot, cross_validate
-from ccm_cli.workflows.parallel import Workers
+from ccm_cli.workflows.fit import FitOptions, corrects_shot, cross_validate
+from ccm_cli.workflows.parallel import Progress, Workers
 from ccm_cli.workflows.testing import prepare_test
 
 DEFAULT_MODELS = ("lcc", "wpcc", "pcc-2", "rpcc-2", "nhppcc-4", "nhppcc-6", "surface", "auto")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Row:
     label: str
     traits: Traits
@@ -29,6 +40,15 @@ class Row:
     double_exposure: Stats | None = None
     held_out_corrected: Stats | None = None
     message: str = ""  # why there is no held-out error
+    predicted: Array | None = None  # the held-out XYZ
+    fit: Fit | None = None  # to all the patches
+
+
+def scored_row(label: str, spec: Spec, training: Stats, scores: Array, corrected: bool) -> Row:
+    measured, half, double, last = (summarize(scores[:, c]) for c in (AS_MEASURED, AT_HALF, AT_DOUBLE, CORRECTED))
+    return Row(
+        label, spec.traits, training, measured, half, double, last if corrected else None, "", scores[:, PREDICTED]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +57,12 @@ class Comparison:
     validation: str
     source: str
     rows: list[Row]
+    tested: Training  # the patches that were held out
     notices: list[Notice]
+
+    @property
+    def best(self) -> Row | None:
+        return min((row for row in self.rows if row.held_out), key=lambda row: row.held_out.mean, default=None)  # type: ignore[union-attr]
 
 
 def compare(
@@ -80,10 +105,7 @@ def compare(
                 Row(label, spec.traits, training, message=f"with patches left out: {error}" if training else str(error))
             )
         else:
-            measured, half, double, corrected = (
-                summarize(scores[:, c]) for c in (AS_MEASURED, AT_HALF, AT_DOUBLE, CORRECTED)
-            )
-            rows.append(Row(label, spec.traits, training, measured, half, double, corrected if correct else None))
+            rows.append(replace(scored_row(label, spec, training, scores, correct), fit=trained.fit))
         progress((index + 1) * steps, len(specs) * steps)
     validation = folds.label if folds else f"the test table {test.source if test else ''}"
-    return Comparison(options.metric, validation, table.source, rows, notices)
+    return Comparison(options.metric, validation, table.source, rows, tested or data, notices)

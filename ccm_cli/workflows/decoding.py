@@ -94,8 +94,8 @@ class Decoder:
 
     def _differences(self, frame: Frame) -> list[Notice]:
         theirs, ours = self.chart_shot, self.record(frame)
-        if theirs.get("camera") and ours["camera"] and theirs["camera"].lower() != ours["camera"].lower():
-            return [Notice("other-camera", f"it is from a {ours['camera']}, but the model is for a {theirs['camera']}")]
+        if notices := camera_notices(ours["camera"], theirs):
+            return notices
         if not theirs.get("encoding"):
             return []
         differences = [
@@ -112,6 +112,13 @@ class Decoder:
                     differences.append(f"with {name.replace('_', ' ')} {ours[name]}, not {theirs[name]}")
         message = f"it is decoded differently from the chart shot: {'; '.join(differences)}"
         return [Notice("other-decoding", message)] if differences else []
+
+
+def camera_notices(camera: str, chart_shot: Mapping[str, str]) -> list[Notice]:
+    theirs = chart_shot.get("camera", "")
+    if camera and theirs and camera.lower() != theirs.lower():
+        return [Notice("other-camera", f"it is from the camera {camera}, but the model is for {theirs}")]
+    return []
 
 
 def shot_of_record(record: Mapping[str, str]) -> Shot:

@@ -1,6 +1,6 @@
 """`extract`: chart shots to a patch table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from ccm_cli.formats.png import encode_png
 from ccm_cli.formats.tables import read_table
 from ccm_cli.patches import PatchTable, concatenate
 from ccm_cli.workflows.decoding import DecodeOptions, Decoder
+from ccm_cli.workflows.parallel import Progress
 from ccm_cli.workflows.references import load_chart
 
 
@@ -84,9 +85,6 @@ class Extractor:
             return Extraction(path, message=str(error))
 
     def _extract(self, path: Path, frame: Frame) -> Extraction:
-        if frame.corrected:
-            message = "it was written by ccm apply, so its values are already corrected, not the camera's"
-            frame = replace(frame, notices=(*frame.notices, Notice("already-corrected", message)))
         levels = clip_levels(frame)
         whole = Preview.of(frame, levels)
         try:
@@ -156,15 +154,15 @@ class ExtractResult:
     notices: list[Notice]
 
     @property
-    def failures(self) -> list[Extraction]:
-        return [extraction for extraction in self.extractions if extraction.table is None]
+    def failures(self) -> list[str]:
+        return [extraction.message for extraction in self.extractions if extraction.table is None]
 
 
 def extract(
     captures: Sequence[Path],
     options: ExtractOptions,
     overlay_path: Path | None = None,
-    advance: Callable[[], None] = lambda: None,
+    progress: Progress = lambda *_: None,
 ) -> ExtractResult:
     """Measure the captures, and write the overlay, for a refusal too."""
     chart, chart_notices = load_chart(options.chart, options.reference, options.illuminant)
@@ -172,7 +170,7 @@ def extract(
     extractions = []
     for path in captures:
         extractions.append(extractor(path))
-        advance()
+        progress(len(extractions), len(captures))
     if overlay_path and (pictures := [e.overlay for e in extractions if e.overlay is not None]):
         write_bytes(overlay_path, encode_png(overlay.stacked(pictures), level=3))
     notices = [*chart_notices, *(notice for extraction in extractions for notice in extraction.notices)]

@@ -1,6 +1,5 @@
 """`fit`: a patch table to a model, with honest figures for its error."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -16,15 +15,25 @@ from ccm_cli.errors import CcmError, Notice, unknown
 from ccm_cli.models import shot
 from ccm_cli.models.model import FittedModel
 from ccm_cli.models.options import options_as_data
+from ccm_cli.models.quality import measure_quality
 from ccm_cli.models.registry import Spec
 from ccm_cli.models.stress import stress_check
 from ccm_cli.models.training import Training, prepare
-from ccm_cli.models.validation import AS_MEASURED, CORRECTED, FoldJob, Folds, Trained, make_folds, score, train
+from ccm_cli.models.validation import (
+    AS_MEASURED,
+    CORRECTED,
+    PREDICTED,
+    FoldJob,
+    Folds,
+    Trained,
+    make_folds,
+    score,
+    train,
+)
 from ccm_cli.names import METRICS
 from ccm_cli.patches import PROVENANCE, PatchTable
-from ccm_cli.workflows.parallel import Workers
-
-Progress = Callable[[int, int], None]  # done, total
+from ccm_cli.workflows.gate import Gate
+from ccm_cli.workflows.parallel import Progress, Workers
 
 _SHOT_CORRECTIONS = ("auto", "on", "off")
 _POOR_FIT = 8.0  # a mean ΔE00 that no working camera gives
@@ -48,8 +57,16 @@ class FitResult:
     model: FittedModel
     data: Training
     training_errors: Array
-    held_out_errors: Array | None
     notices: list[Notice]
+    scores: Array | None  # held out, as from `validation.score`
+
+    @property
+    def held_out_errors(self) -> Array | None:
+        return None if self.scores is None else self.scores[:, AS_MEASURED]
+
+    @property
+    def held_out_xyz(self) -> Array | None:
+        return None if self.scores is None else self.scores[:, PREDICTED]
 
 
 def corrects_shot(data: Training, spec: Spec, mode: str) -> bool:
@@ -98,7 +115,34 @@ def fit_table(
         stress=asdict(stress),
         **_held_out(scores, folds, correct),
     )
-    return FitResult(model, data, errors, None if scores is None else scores[:, AS_MEASURED], notices)
+    return FitResult(model, data, errors, notices, scores)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    passed: bool | None = None  # None without limits
+    failed_limits: tuple[str, ...] = ()
+    message: str = ""
+
+
+def check_gate(gate: Gate, options: FitOptions) -> list[Notice]:
+    """Before any work."""
+    if gate.bounds.keys() - {"drift"} and str(options.cv).lower() == "none":
+        raise CcmError("limits apply to the held-out error, so they cannot be checked with --cv none.")
+    return [Notice("unused-limit", "max_drift applies to evaluate only")] if "drift" in gate.bounds else []
+
+
+def judge_fit(result: FitResult, table: PatchTable, gate: Gate) -> Verdict:
+    bounds = {name: bound for name, bound in gate.bounds.items() if name != "drift"}
+    gate = replace(gate, bounds=bounds | ({} if gate.max_excluded is None else {"excluded": gate.max_excluded}))
+    if not gate.bounds:
+        return Verdict()
+    if result.held_out_xyz is None:
+        raise CcmError("the model was written, but the limits cannot be checked: there is no held-out error.")
+    measures = measure_quality(result.data, result.held_out_xyz, result.model.stages, gate.metric)
+    measures["excluded"] = float(np.mean(table.weight == 0))
+    failed = gate.failed_limits(measures)
+    return Verdict(not failed, tuple(failed), gate.describe(failed, measures))
 
 
 def _held_out(scores: Array | None, folds: Folds | None, corrected: bool) -> dict:

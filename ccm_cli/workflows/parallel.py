@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Progress = Callable[[int, int], None]  # done, total
 
 # Starting processes takes about this long, so quicker work stays where it is.
 _WORTH_STARTING_SECONDS = 3.0

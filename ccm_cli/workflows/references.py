@@ -17,6 +17,7 @@ from ccm_cli.errors import CcmError, Notice, some_of, unknown
 from ccm_cli.formats.layout import read_layout
 from ccm_cli.formats.measurements import Measurements
 from ccm_cli.formats.reference import read_reference
+from ccm_cli.models.model import FittedModel
 from ccm_cli.names import CHARTS
 from ccm_cli.workflows.matching import Matching, possible_matchings
 from ccm_cli.workflows.sources import load_light
@@ -44,6 +45,32 @@ def load_chart(name: str | None, reference: Path | None, illuminant: str | None)
     else:
         raise CcmError(f"{unknown('chart', name, CHARTS)} Or give a layout.yaml.")
     return chart_from(read_reference(reference), layout, light)
+
+
+def chart_for_model(
+    model: FittedModel, name: str | None, reference: Path | None, illuminant: str | None
+) -> tuple[Chart, tuple[Notice, ...]]:
+    """What is not given is as it was for the model."""
+    stored, record = model.chart, model.capture
+    if stored and not (reference or illuminant) and name in (None, stored.layout.name):
+        return stored, ()
+    if stored and reference and not name:
+        light = illuminant or (
+            stored.reference.illuminant if datasets.illuminant(stored.reference.illuminant) else None
+        )
+        return chart_from(read_reference(reference), stored.layout, load_light(light) if light else None)
+    if not (name or reference) and record.get("chart") and record.get("reference") not in CHARTS:
+        raise CcmError(
+            f"the model's reference was {record.get('reference')}, which it cannot supply here. Give --reference."
+        )
+    notices = []
+    if not name and not record.get("chart"):
+        notices.append(Notice("assumed-chart", f"the model does not name its chart, so it is taken as {CHARTS[0]}"))
+    name = name or record.get("chart")
+    if not (illuminant or reference) and (name or CHARTS[0]).startswith(CHARTS[0]):
+        illuminant = record.get("illuminant") if datasets.illuminant(record.get("illuminant", "")) else None
+    chart, more = load_chart(name, reference, illuminant)
+    return chart, (*notices, *more)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,15 +11,20 @@ from ccm_cli.capture.frame import Frame, Shot
 from ccm_cli.capture.synthetic import Sensor, chart_picture, expose
 from ccm_cli.chart import grid_layout
 from ccm_cli.colorimetry import datasets
-from ccm_cli.colorimetry.spectra import Spectra, tristimulus_weights
-from ccm_cli.errors import CcmError
+from ccm_cli.colorimetry.spectra import Scene, Spectra, tristimulus_weights
+from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.delimited import MAX_ROWS
 from ccm_cli.formats.dng import encode_dng
-from ccm_cli.formats.files import check_pixels, write_bytes
+from ccm_cli.formats.files import check_pixels, protect_inputs, write_bytes
+from ccm_cli.formats.npz import read_scene
+from ccm_cli.formats.tables import is_table, write_table
 from ccm_cli.patches import PatchTable
+from ccm_cli.workflows.sources import load_camera, load_light, load_lights, load_reflectances
 
 DEFAULT_EXPOSURE = 0.8
+SIMULATED_UNDER = "simulated under "  # then the light, in the capture column
 _CHART_SHAPES = {24: (4, 6), 96: (8, 12), 140: (10, 14), 180: (10, 18), 240: (12, 20)}
+_DEFAULT_SIZE = (800, 1200)
 _SHUTTER_AT_DEFAULT_EXPOSURE = 1 / 100
 
 
@@ -51,11 +56,13 @@ def simulate_table(
     light_names = lights.names if light_count > 1 else (Path(lights.source).name,)
     reference_names = (Path(reference_light.source).name,) * light_count if reference_light else light_names
     text = {
-        "capture": tuple(f"simulated under {name}" for name in light_names for _ in range(count)),
+        "capture": tuple(SIMULATED_UNDER + name for name in light_names for _ in range(count)),
         "camera": (simulated_shot(camera).camera,) * len(rgb),
         "reference": (Path(surfaces.source).name,) * len(rgb),
         "illuminant": tuple(name for name in reference_names for _ in range(count)),
     }
+    if surfaces.names == datasets.PATCH_NAMES_24:
+        text["chart"] = ("colorchecker24-2005",) * len(rgb)
     spectra = reflectance if light_count == 1 else None  # no model reads them from a pooled table
     names, weight = surfaces.names * light_count, np.ones(len(rgb))
     return PatchTable(
@@ -96,6 +103,9 @@ class Camera:
         picture, centers = chart_picture(surfaces.on() @ self.weights.T, self.weights.sum(axis=1), shape, size)
         return self.shoot(picture), centers[grid_layout("", *shape, ()).corners]
 
+    def shoot_scene(self, scene: Scene) -> Frame:
+        return self.shoot(scene.reflectance @ self.weights.T)
+
     def shoot_dark(self, size: tuple[int, int]) -> Frame:
         return self.shoot(np.zeros((*size, 3), dtype=np.float32), stream=1)
 
@@ -107,3 +117,58 @@ class Camera:
         xyz = surfaces @ tristimulus_weights(datasets.observer().on(), daylight.on()[0]).T
         matrix = np.linalg.lstsq(xyz, surfaces @ _camera_weights(self.sensitivities, daylight, 1.0)[0].T)[0].T
         write_bytes(path, encode_dng(frame, np.round(matrix, 4), "Simulated by ccm simulate"))
+
+
+@dataclass(frozen=True)
+class SimulateOptions:
+    camera: str
+    reflectances: str
+    illuminant: str
+    reference_illuminant: str | None = None
+    exposure: float | None = None
+    size: tuple[int, int] | None = None  # height, width
+    full_well: float | None = None
+    read_noise: float | None = None
+    seed: int | None = None
+    dark: Path | None = None
+
+    def refuse(self, names: tuple[str, ...], what: str) -> None:
+        for name in names:
+            if getattr(self, name) is not None:
+                raise CcmError(f"--{name.replace('_', '-')} does not apply to {what}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    rows: int | None = None
+    corners: Array | None = None
+    notices: tuple[Notice, ...] = ()
+
+
+def simulate(options: SimulateOptions, output: Path) -> Simulated:
+    protect_inputs(
+        [output, options.dark], [options.camera, options.reflectances, options.illuminant, options.reference_illuminant]
+    )
+    sensitivities, exposure = load_camera(options.camera), options.exposure or DEFAULT_EXPOSURE
+    is_scene = options.reflectances.lower().endswith(".npz")
+    if output.suffix.lower() != ".dng":
+        if is_scene or not is_table(output):
+            raise CcmError(f"{output}: the output must be a .dng{'' if is_scene else ', .csv or .ti3'}.")
+        options.refuse(("size", "full_well", "read_noise", "seed", "dark"), "a table, which has no pixels and no noise")
+        reference = load_light(options.reference_illuminant) if options.reference_illuminant else None
+        surfaces, lights = load_reflectances(options.reflectances), load_lights(options.illuminant)
+        table = simulate_table(sensitivities, surfaces, lights, reference, exposure)
+        return Simulated(len(table), notices=write_table(output, table))
+
+    options.refuse(("reference_illuminant",), "a shot, which holds no reference")
+    noise = {name: value for name in ("full_well", "read_noise") if (value := getattr(options, name)) is not None}
+    camera = Camera(sensitivities, load_light(options.illuminant), exposure, Sensor(**noise), options.seed or 0)
+    if is_scene:
+        options.refuse(("size",), "a scene, which has its own")
+        frame, corners = camera.shoot_scene(read_scene(Path(options.reflectances))), None
+    else:
+        frame, corners = camera.shoot_chart(load_reflectances(options.reflectances), options.size or _DEFAULT_SIZE)
+    camera.write(output, frame)
+    if options.dark:
+        camera.write(options.dark, camera.shoot_dark(frame.size))
+    return Simulated(corners=corners)

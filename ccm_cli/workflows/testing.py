@@ -9,6 +9,28 @@ from ccm_cli.errors import CcmError, Notice
 from ccm_cli.models.model import FittedModel
 from ccm_cli.models.training import BRIGHTEST, Training, prepare
 from ccm_cli.patches import PatchTable
+from ccm_cli.workflows.decoding import camera_notices
+
+
+def origin_notices(model: FittedModel, table: PatchTable) -> list[Notice]:
+    return [
+        notice for camera in sorted(set(table.column("camera"))) for notice in camera_notices(camera, model.capture)
+    ]
+
+
+def in_units_of(model: FittedModel, table: PatchTable, *, quietly: bool = False) -> PatchTable:
+    """A table that states another full scale than the model's is brought to the model's."""
+    if table.full_scale is None or model.brightest > 2.5 * model.full_scale:
+        return table
+    own = float(table.full_scale[np.argmax(table.weight > 0)])
+    if own <= 0 or own == model.full_scale:
+        return table
+    names = ("rgb", "white_rgb", "rgb_std", "full_scale")
+    scaled = {
+        name: getattr(table, name) * (model.full_scale / own) for name in names if getattr(table, name) is not None
+    }
+    note = Notice("rescaled", f"its full_scale is {own:g}, so its RGB was scaled to the model's {model.full_scale:g}")
+    return replace(table, notices=table.notices if quietly else (*table.notices, note), **scaled)
 
 
 def prepare_test(table: PatchTable, fitted: FittedModel | Training) -> Training:

@@ -1,0 +1,81 @@
+"""`ccm compare`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ccm_cli.cli import options
+from ccm_cli.cli.session import Session
+
+_STATS = ("training", "held_out", "held_out_corrected", "half_exposure", "double_exposure")
+
+
+class _InOrder(click.Command):
+    """Click gathers each option's values apart. This keeps the order in which -m and -c were mixed."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        order = self.make_parser(ctx).parse_args(list(args))[2]
+        ctx.meta["order"] = [parameter.name for parameter in order if parameter.name in ("specs", "configs")]
+        return super().parse_args(ctx, args)
+
+
+@click.command("compare", cls=_InOrder, short_help="Compare models by their held-out error.")
+@click.argument("table_path", metavar="patches.csv", type=options.PATH)
+@click.option(
+    "-m", "--model", "specs", multiple=True, metavar="SPEC", help="A model; repeat it. By default, the usual eight."
+)
+@click.option(
+    "-c", "--config", "configs", type=options.PATH, multiple=True, metavar="config.yaml", help="A model from a file."
+)
+@click.option("--cv", metavar="loo|FOLDS", help="How to hold patches out.  [default: loo up to 200 rows, then 10]")
+@click.option("--test", type=options.PATH, metavar="other.csv", help="Test on this table, in place of --cv.")
+@options.metric
+@options.shot_correction
+@options.report
+@options.common
+def command(session: Session, table_path: Path, test: Path | None, report: Path | None, **values: Any) -> int:
+    """Fit several models to the same patches, and test them on the same unseen ones.
+
+    \b
+    Example:
+      ccm compare patches.csv -m lcc -m rpcc-2 -m nhppcc-6 -m auto
+    """
+    from ccm_cli.formats.files import protect_inputs
+    from ccm_cli.formats.tables import read_table
+    from ccm_cli.workflows import summaries
+    from ccm_cli.workflows.compare import DEFAULT_MODELS, compare
+    from ccm_cli.workflows.fit import FitOptions
+    from ccm_cli.workflows.parallel import Workers
+    from ccm_cli.workflows.sources import load_spec
+
+    protect_inputs([report], [table_path, test, *values["configs"]])
+    pending = {name: iter(values[name]) for name in ("specs", "configs")}
+    asked = [next(pending[name]) for name in click.get_current_context().meta["order"]] or DEFAULT_MODELS
+    specs = [(str(item), load_spec(config=item) if isinstance(item, Path) else load_spec(item)) for item in asked]
+    settings = FitOptions(values["cv"], values["metric"] or FitOptions.metric, values["shot_correction"])
+    table, tested = read_table(table_path), read_table(test) if test else None
+    with Workers() as workers, session.progress("Comparing") as progress:
+        comparison = compare(table, specs, settings, workers, tested, progress)
+    session.warn(comparison.notices)
+    if report:
+        from ccm_cli.workflows.reporting import comparison_report, write_report
+
+        write_report(report, comparison_report(comparison))
+    models = [
+        {
+            "model": row.label,
+            **{name: getattr(row, name) for name in _STATS},
+            **vars(row.traits),
+            "message": row.message,
+        }
+        for row in comparison.rows
+    ]
+    document = {"metric": comparison.metric, "validation": comparison.validation, "models": models}
+    unfitted = summaries.unfitted_lines(comparison)
+    if comparison.best is None:
+        session.complain(unfitted[0])
+        return session.conclude(document, unfitted, len(unfitted))
+    session.table(summaries.comparison_table(comparison))
+    session.say(*unfitted)
+    return session.finish(document)

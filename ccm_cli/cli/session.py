@@ -1,0 +1,115 @@
+"""One run's output: results on standard output, as text or as one JSON object, and all else on standard error."""
+
+import contextlib
+import dataclasses
+import json
+import os
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO, TYPE_CHECKING, Any
+
+from ccm_cli.errors import CcmError, Notice, printable
+
+if TYPE_CHECKING:
+    from ccm_cli.report.content import Table
+
+DONE, OUT_OF_TOLERANCE, BAD_INPUT, SOME_FAILED, OUR_FAULT = 0, 1, 2, 3, 70
+_MOST_ALIKE = 12  # warnings of one code that are printed; a batch can have thousands
+_COLORS = {"red": "1;31", "green": "1;32", "yellow": "33"}
+
+
+def has_color(stream: IO[str]) -> bool:
+    return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
+def painted(text: str, color: str, stream: IO[str]) -> str:
+    return f"\x1b[{_COLORS[color]}m{text}\x1b[0m" if has_color(stream) else text
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return vars(value)
+    return value.tolist() if hasattr(value, "tolist") else os.fspath(value)
+
+
+class Session:
+    def __init__(self, as_json: bool) -> None:
+        self.as_json = as_json
+        self._notices: list[Notice] = []
+        self._counts: Counter[str] = Counter()
+
+    def write(self, text: str) -> None:
+        """To standard output, as it is."""
+        try:
+            print(text, flush=True)
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            # A reader such as `head` may leave early. The work goes on, and its exit code stands.
+            if not isinstance(error, BrokenPipeError):
+                raise CcmError(f"standard output cannot be written: {error.strerror}.") from None
+
+    def say(self, *lines: str) -> None:
+        """For people; silent under --json."""
+        if lines and not self.as_json:
+            self.write(printable("\n".join(lines)))
+
+    def table(self, table: "Table | None") -> None:
+        """Never cut or wrapped, so that scripts can grep it."""
+        if table is None:
+            return
+        rows = [table.header, *table.rows]
+        widths = [max(len(row[column]) for row in rows) for column in range(len(table.header))]
+        for row in rows:
+            cells = [(cell.ljust if at < table.text_columns else cell.rjust)(widths[at]) for at, cell in enumerate(row)]
+            self.say("  ".join(cells).rstrip())
+        self.say(*filter(None, [table.note]))
+
+    def complain(self, message: str, label: str = "error", color: str = "red") -> None:
+        with contextlib.suppress(OSError):
+            print(f"{painted(label + ':', color, sys.stderr)} {printable(message)}", file=sys.stderr, flush=True)
+
+    def warn(self, notices: Iterable[Notice]) -> None:
+        for notice in notices:
+            self._notices.append(notice)
+            self._counts[notice.code] += 1
+            if self._counts[notice.code] <= _MOST_ALIKE:
+                self.complain(f"{notice.message} [{notice.code}]", "warning", "yellow")
+
+    def finish(self, document: dict[str, Any], code: int = DONE) -> int:
+        for name, count in self._counts.items():
+            if count > _MOST_ALIKE:
+                self.complain(
+                    f"{count - _MOST_ALIKE} more like this; --json lists them all [{name}]", "warning", "yellow"
+                )
+        if self.as_json:
+            self.write(json.dumps({**document, "warnings": self._notices}, default=_plain, allow_nan=False))
+        return code
+
+    def fail(self, message: str, code: int = BAD_INPUT) -> int:
+        self.complain(message)
+        return self.finish({"error": {"message": message}}, code)
+
+    def conclude(
+        self, document: dict[str, Any], failures: list[str], count: int, out_of_tolerance: bool = False
+    ) -> int:
+        """For a command with `count` inputs, whose `failures` have been reported already."""
+        if len(failures) == count:
+            message = failures[0] if count == 1 else f"all {count} inputs failed. The first: {failures[0]}"
+            return self.finish({**document, "error": {"message": message}}, BAD_INPUT)
+        return self.finish(document, OUT_OF_TOLERANCE if out_of_tolerance else SOME_FAILED if failures else DONE)
+
+    @contextlib.contextmanager
+    def progress(self, label: str) -> Iterator[Callable[[int, int], None]]:
+        """A bar with the time left, on a terminal only. Call it with what is done, and the total."""
+        if not sys.stderr.isatty():
+            yield lambda *_: None
+            return
+        from rich import progress
+        from rich.console import Console
+
+        columns = (label, progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn(), "left")
+        console = Console(stderr=True, color_system="auto" if has_color(sys.stderr) else None)
+        with progress.Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+            task = bar.add_task(label, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)

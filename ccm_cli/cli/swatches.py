@@ -1,0 +1,49 @@
+"""Patches and verdicts on a terminal, in color where there is one."""
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+from ccm_cli.cli.session import Session, has_color, painted
+from ccm_cli.errors import printable, shorten
+
+if TYPE_CHECKING:
+    from ccm_cli.arrays import Array
+    from ccm_cli.models.training import Training
+
+_WORST, _MOST_IN_A_GRID, _GRID_COLUMNS = 5, 30, 3
+
+
+def _cells(data: "Training", predicted: "Array", errors: "Array", rows: list[int]) -> list[str]:
+    """Each patch's reference and corrected color side by side, its name, and its error."""
+    from ccm_cli.colorimetry.spaces import display_colors
+
+    names = [printable(shorten(name, 24)) for name in data.names[rows]]
+    width, cells = max(map(len, names)), []
+    for row, name in zip(rows, names, strict=True):
+        pair = [display_colors(xyz[row], data.white_xyz) for xyz in (data.xyz, predicted)]
+        swatch = "".join(f"\x1b[48;2;{r};{g};{b}m  " for r, g, b in pair) + "\x1b[0m " if has_color(sys.stdout) else ""
+        cells.append(f"  {swatch}{name:{width}} {errors[row]:5.2f}")
+    return cells
+
+
+def show_worst(
+    session: Session, kind: str, data: "Training", predicted: "Array", errors: "Array"
+) -> list[dict[str, Any]]:
+    rows = (-errors).argsort(kind="stable")[:_WORST].tolist()
+    if not session.as_json:
+        session.write("\n".join([f"Worst patches, {kind}:", *_cells(data, predicted, errors, rows)]))
+    return [{"patch": data.names[row], "error": errors[row]} for row in rows]
+
+
+def show_patches(session: Session, data: "Training", predicted: "Array", errors: "Array") -> None:
+    if len(errors) > _MOST_IN_A_GRID:
+        show_worst(session, "as measured", data, predicted, errors)
+    elif not session.as_json:
+        cells = _cells(data, predicted, errors, list(range(len(errors))))
+        session.write("\n".join(" ".join(cells[at : at + _GRID_COLUMNS]) for at in range(0, len(cells), _GRID_COLUMNS)))
+
+
+def show_verdict(session: Session, passed: bool | None, reason: str = "") -> None:
+    if passed is not None and not session.as_json:
+        word = painted("PASSED", "green", sys.stdout) if passed else painted("FAILED", "red", sys.stdout)
+        session.write(word + printable(f": {reason}" if reason else ""))

@@ -1,0 +1,42 @@
+"""JUnit XML, as CI servers read it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+
+from ccm_cli.errors import printable
+from ccm_cli.formats.files import write_bytes
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    problem: str | None  # failure (out of tolerance), error (not measured), or None
+    message: str
+    lines: Sequence[str]
+    properties: Mapping[str, float]
+
+
+def write_junit(path: Path, name: str, cases: Sequence[Case]) -> None:
+    problems = [case.problem for case in cases]
+    totals = {
+        "tests": str(len(cases)),
+        "failures": str(problems.count("failure")),
+        "errors": str(problems.count("error")),
+    }
+    root = ElementTree.Element("testsuites", totals)
+    suite = ElementTree.SubElement(root, "testsuite", totals, name=printable(name))
+    for case in cases:
+        element = ElementTree.SubElement(suite, "testcase", classname="ccm.evaluate", name=printable(case.name))
+        if case.properties:
+            properties = ElementTree.SubElement(element, "properties")
+            for key, value in case.properties.items():
+                ElementTree.SubElement(properties, "property", name=key, value=f"{value:.6g}")
+        text = printable("\n".join(case.lines))
+        if case.problem:
+            ElementTree.SubElement(element, case.problem, message=printable(case.message)).text = text
+        elif text:
+            ElementTree.SubElement(element, "system-out").text = text
+    ElementTree.indent(root)
+    write_bytes(path, ElementTree.tostring(root, encoding="utf-8", xml_declaration=True) + b"\n")

@@ -1,0 +1,54 @@
+"""What a report shows. The workflows fill these in."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ccm_cli.arrays import Array
+from ccm_cli.errors import Notice
+from ccm_cli.models.training import Training
+from ccm_cli.transform.chain import Chain
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text, ready to show. The terminal prints the same tables."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1  # these come first; the rest are numbers
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    kind: str  # training, held-out or measured
+    data: Training
+    predicted: Array
+    errors: Array
+    limit: float | None = None  # on the worst patch
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    title: str
+    lines: Sequence[str] = ()
+    overlay: bytes | None = None  # JPEG
+    patches: Patches | None = None
+    measures: Table | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    title: str
+    verdict: str  # Passed, Failed, Not measured or Measured
+    headline: str
+    metric: str
+    summary: Table | None = None
+    sections: Sequence[Section] = ()
+    stages: Chain = ()
+    details: Mapping[str, Any] = field(default_factory=dict)  # the model's
+    comparison: Table | None = None
+    compared: Sequence[tuple[str, float, float]] = ()  # label, training mean, held-out mean
+    notices: Sequence[Notice] = ()
+    settings: Mapping[str, str] = field(default_factory=dict)

@@ -1,0 +1,83 @@
+"""The report as one page of HTML that needs no other file and no network."""
+
+import base64
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from ccm_cli.colorimetry.cielab import are_neutral
+from ccm_cli.colorimetry.spaces import display_colors
+from ccm_cli.errors import printable
+from ccm_cli.models.tcc import Moments
+from ccm_cli.names import METRIC_TITLES
+from ccm_cli.report import plots
+from ccm_cli.report.content import Patches, Report
+from ccm_cli.transform.sectors import HueSectors
+from ccm_cli.version import VERSION
+
+_MOST_SWATCHES = 240
+Picture = tuple[str, bytes, bool]  # caption, SVG, and whether it takes the whole width
+
+
+def _data_address(data: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+
+
+def _swatches(patches: Patches) -> dict[str, Any]:
+    count, data = len(patches.errors), patches.data
+    shown = np.arange(count) if count <= _MOST_SWATCHES else np.argsort(-patches.errors)[:48]
+    reference, corrected = (display_colors(xyz[shown], data.white_xyz) for xyz in (data.xyz, patches.predicted))
+    cells = [
+        (data.names[row], patches.errors[row], "#" + bytes(first).hex(), "#" + bytes(second).hex())
+        for row, first, second in zip(shown, reference, corrected, strict=True)
+    ]
+    return {"cells": cells, "columns": 6 if len(cells) <= 30 else 14 if len(cells) > 100 else 12, "of": count}
+
+
+def _patch_pictures(patches: Patches, metric: str) -> list[Picture]:
+    pictures = [
+        (f"Error per patch, {patches.kind}", plots.errors_by_patch(patches, metric), True),
+        ("From reference to corrected on the u′v′ diagram, to scale", plots.chromaticity_arrows(patches), False),
+    ]
+    if are_neutral(patches.data.xyz, patches.data.whites).any():
+        pictures.append(("The gray ramp", plots.gray_ramp(patches), False))
+    return pictures
+
+
+def _model_pictures(report: Report) -> list[Picture]:
+    pictures = []
+    patches = next((section.patches for section in report.sections if section.patches), None)
+    for stage in report.stages:
+        if isinstance(stage, HueSectors) and patches:
+            pictures.append(("The hue regions, in white-balanced rg", plots.hue_regions(stage, patches), False))
+    if "moments" in report.details:
+        details = report.details
+        chosen = [details["expected"]["tcc"][key] for key in ("noise", "color_error")]
+        curve = plots.noise_trade_off(Moments.from_data(details["moments"]), np.array(details["sigma"]), chosen)
+        pictures.append(("The trade-off between noise and color error", curve, False))
+    return pictures
+
+
+def render_page(report: Report) -> str:
+    metric = METRIC_TITLES[report.metric]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("ccm_cli", "report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["data_address"] = _data_address
+    page = environment.get_template("page.html.j2").render(
+        report=report,
+        metric=metric,
+        version=VERSION,
+        swatches=_swatches,
+        patch_pictures=lambda patches: _patch_pictures(patches, metric),
+        model_pictures=_model_pictures(report),
+        comparison_pictures=[("Mean error", plots.model_comparison(report.compared, metric), True)]
+        if report.compared
+        else [],
+    )
+    return "\n".join(map(printable, page.split("\n")))

@@ -1,0 +1,31 @@
+"""`apply` on a patch table: exactly the model's values."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ccm_cli.errors import CcmError
+from ccm_cli.formats.patch_csv import write_xyz_csv
+from ccm_cli.formats.tables import read_table
+from ccm_cli.models.model import FittedModel
+from ccm_cli.transform.chain import apply_chain
+from ccm_cli.workflows.correction import Correction, rebalancing, retuned
+from ccm_cli.workflows.file_job import Outcome
+from ccm_cli.workflows.testing import in_units_of, origin_notices
+
+
+def apply_to_table(model: FittedModel, path: Path, output: Path, correction: Correction) -> Outcome:
+    table = in_units_of(model, read_table(path))
+    if correction.white == "as-shot":
+        raise CcmError("a table records no white balance, so --white as-shot cannot work. Give R,G,B or a table.")
+    before = np.ones(3) if isinstance(correction.white, str) else rebalancing(model, np.array(correction.white))
+    stages, measures = model.stages, {}
+    if correction.sigma == "auto":
+        if table.rgb_std is None:
+            raise CcmError(f"{path}: --sigma auto needs the columns R_std, G_std and B_std.")
+        stages, measures = retuned(model, before * np.sqrt(np.mean(table.rgb_std**2, axis=0)))
+    elif correction.sigma is not None:
+        stages, measures = retuned(model, before * correction.sigma)
+    write_xyz_csv(output, table.names, apply_chain(stages, table.rgb * before))
+    notices = (*table.notices, *origin_notices(model, table))
+    return Outcome(path, output, "written", "", tuple(notice.about(path) for notice in notices), measures)

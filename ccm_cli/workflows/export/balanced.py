@@ -1,0 +1,70 @@
+"""A model as every export sees it: from white-balanced camera RGB, with its white at (1, 1, 1)."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccm_cli.arrays import Array
+from ccm_cli.colorimetry import datasets
+from ccm_cli.colorimetry.differences import delta_e
+from ccm_cli.colorimetry.spaces import adaptation
+from ccm_cli.colorimetry.spectra import tristimulus_weights
+from ccm_cli.colorimetry.statistics import Stats, summarize
+from ccm_cli.models.model import FittedModel
+from ccm_cli.transform.chain import Chain, apply_chain, as_matrix, jacobians
+from ccm_cli.transform.matrix import Matrix, gains
+
+
+@dataclass(frozen=True, eq=False)
+class Exported:
+    data: bytes
+    form: str  # what the file holds, in words
+    errors: list[Stats]  # ΔE00 from each model
+
+
+@dataclass(frozen=True, eq=False)
+class Balanced:
+    model: FittedModel
+
+    @property
+    def gains(self) -> Array:
+        """What camera RGB is multiplied by to balance it, with green at 1."""
+        return self.model.white_rgb[1] / self.model.white_rgb
+
+    @property
+    def title(self) -> str:
+        return " ".join(filter(None, [self.model.capture.get("camera"), f"ccm {self.model.spec}"]))
+
+    def notes(self, output: str) -> list[str]:
+        multipliers = ", ".join(f"{gain:.4f}" for gain in self.gains)
+        return [
+            self.title,
+            f"Input: linear camera RGB, white-balanced by {multipliers}, with white at 1.",
+            f"Output: {output}.",
+        ]
+
+    def chain_into(self, from_xyz: Array) -> Chain:
+        return (gains(self.model.white_rgb), *self.model.stages, Matrix(from_xyz))
+
+    def matrix_into(self, from_xyz: Array) -> Matrix | None:
+        return as_matrix(self.chain_into(from_xyz))
+
+    def xyz(self, balanced: Array) -> Array:
+        return apply_chain(self.chain_into(np.eye(3)), balanced)
+
+    @functools.cached_property
+    def probes(self) -> Array:
+        """About what this camera gives for 289 real surfaces, in full light and in a quarter of it."""
+        daylight = datasets.illuminant("D50")
+        assert daylight is not None
+        weights = tristimulus_weights(datasets.observer().on(), daylight.on()[0])
+        xyz = datasets.training_surfaces() @ (adaptation(weights.sum(axis=1), self.model.white_xyz) @ weights).T
+        slope = jacobians(self.chain_into(np.eye(3)), np.full((1, 3), 0.3), np.full(3, 0.02))[0]
+        inverse = np.linalg.pinv(slope)
+        colors = np.clip(xyz @ inverse.T / (inverse @ self.model.white_xyz), 0.002, 1)
+        return np.concatenate([colors, colors / 4])
+
+    def error(self, xyz: Array) -> Stats:
+        """Of an export that gives this XYZ for the probes."""
+        return summarize(delta_e("de00", xyz, self.xyz(self.probes), self.model.white_xyz))

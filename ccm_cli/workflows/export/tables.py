@@ -1,0 +1,71 @@
+"""ICC, .cube and CLF: a matrix where the model is one, else a shaper and a table."""
+
+import numpy as np
+
+from ccm_cli.arrays import Array
+from ccm_cli.colorimetry.cielab import lab_to_xyz, xyz_to_lab
+from ccm_cli.colorimetry.spaces import ICC_D50, Space, adaptation, srgb_decode, srgb_encode
+from ccm_cli.formats import icc
+from ccm_cli.formats.luts import format_clf, format_cube
+from ccm_cli.transform.baking import ShapedTable, cube_of, square_root_shaper
+from ccm_cli.transform.chain import apply_chain
+from ccm_cli.workflows.export.balanced import Balanced, Exported
+
+_ICC_SIZE, _ICC_SHAPER_SIZE = 49, 4096
+# Scene-linear pictures have highlights above white. With these, white falls on a node.
+_LUT_SIZE, _HEADROOM = 65, 4.0
+
+
+def _lightness(values: Array) -> Array:
+    return xyz_to_lab(np.repeat(values[:, None], 3, axis=1), np.ones(3))[:, 0] / 100
+
+
+def export_icc(source: Balanced) -> Exported:
+    to_d50 = adaptation(source.model.white_xyz, ICC_D50)
+    matrix = source.matrix_into(to_d50)
+    if matrix and matrix.exposure_invariant:
+        stored = source.probes @ (np.rint(matrix.matrix * 65536) / 65536).T
+        return Exported(
+            icc.matrix_profile(source.title, matrix.matrix),
+            "a matrix",
+            [source.error(stored @ np.linalg.inv(to_d50).T)],
+        )
+    # The table holds CIELAB, so its nodes lie at even steps of lightness.
+    axis = lab_to_xyz(np.linspace(0, 100, _ICC_SIZE)[:, None] * np.array([1, 0, 0]), np.ones(3))[:, 1]
+    lab = xyz_to_lab(apply_chain(source.chain_into(to_d50), cube_of(axis)), ICC_D50)
+    lab = np.clip(lab, -icc.LAB_OFFSET, 65535 / icc.LAB_SCALE - icc.LAB_OFFSET)
+    table = ShapedTable(1.0, _lightness(np.linspace(0, 1, _ICC_SHAPER_SIZE)), lab)
+    error = source.error(lab_to_xyz(table.apply(source.probes), ICC_D50) @ np.linalg.inv(to_d50).T)
+    return Exported(
+        icc.table_profile(source.title, table.shaper, lab),
+        f"a shaper and a {_ICC_SIZE}³ table, for input from 0 to 1",
+        [error],
+    )
+
+
+def _baked(source: Balanced, space: Space, encode: bool) -> tuple[ShapedTable, str, Array]:
+    """The table, its description, and the XYZ that it gives for the probes."""
+    from_xyz = space.from_xyz(source.model.white_xyz)
+    size = 2 if source.matrix_into(from_xyz) and not encode else _LUT_SIZE
+    nodes = apply_chain(source.chain_into(from_xyz), cube_of(_HEADROOM * np.linspace(0, 1, size) ** 2))
+    if encode:
+        nodes = np.sign(nodes) * srgb_encode(np.abs(nodes))
+    table = ShapedTable(_HEADROOM, square_root_shaper(size), np.round(nodes, 6))
+    values = table.apply(source.probes)
+    xyz = (np.sign(values) * srgb_decode(np.abs(values)) if encode else values) @ np.linalg.inv(from_xyz).T
+    return table, f"a shaper and a {size}³ table into {space.title}, for input from 0 to {_HEADROOM:g}", xyz
+
+
+def export_cube(source: Balanced, space: Space) -> Exported:
+    table, form, xyz = _baked(source, space, space.encoded)
+    return Exported(format_cube(table, source.notes(space.title)).encode(), form, [source.error(xyz)])
+
+
+def export_clf(source: Balanced, space: Space) -> Exported:
+    if matrix := source.matrix_into(space.from_xyz(source.model.white_xyz)):
+        text = format_clf(matrix, source.notes(space.title), encode=space.encoded)
+        return Exported(text.encode(), f"a matrix into {space.title}", [source.error(source.xyz(source.probes))])
+    table, form, xyz = _baked(source, space, False)
+    return Exported(
+        format_clf(table, source.notes(space.title), encode=space.encoded).encode(), form, [source.error(xyz)]
+    )
