@@ -70,7 +70,7 @@ def estimate_lighting(balanced: Array, xyz: Array, white: Array, centers: Array,
     for group in (slice(0, 1), slice(1, 4)):
         evidence = effects[group] @ np.linalg.solve(covariance[group, group], effects[group])
         # The camera's own color errors mimic these effects a little, so the bar is higher than for pure noise.
-        effects[group] *= max(0.0, 1 - (3 * len(effects[group]) / max(evidence, 1e-9)) ** 2)
+        effects[group] *= max(0.0, 1 - (3 * len(effects[group]) / max(float(evidence), 1e-9)) ** 2)
     return replace(geometry, glare=float(effects[0]), slopes=effects[1:])
 
 

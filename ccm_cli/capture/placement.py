@@ -68,7 +68,8 @@ def _what_was_seen(survey: Survey, chart: Chart) -> str:
     x, y = survey.cells.centers[largest.members].mean(axis=0)
     short, long = sorted(np.ptp(largest.nodes, axis=0) + 1)
     return (
-        f"{len(largest.members)} patches lie in a {long}×{short} grid near ({x:.0f}, {y:.0f}), but in no orientation do "
+        f"{len(largest.members)} patches lie in a {long}×{short} grid near ({x:.0f}, {y:.0f}), but in no "
+        "orientation do "
         f"they have the reference's colors. It may be another design, or be cut off or covered. {by_hand}"
     )
 

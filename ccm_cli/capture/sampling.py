@@ -65,7 +65,7 @@ def _robust_mean(channels: list[tuple[Array, Array, Array]], across: int, inside
     count = across * across
     sizes = np.array([np.bincount(cells, minlength=count) for _, cells, _ in channels])
     means = np.array([np.bincount(cells, values, count) for values, cells, _ in channels]) / np.maximum(sizes, 1)
-    filled = (sizes > 0).all(axis=0)
+    filled = sizes.min(axis=0) > 0
     # Differences between neighbors measure the noise, whatever slower changes there are.
     noise = np.array([_neighbor_noise(values) for values, _, _ in channels])
     good, variation = filled, 0.0

@@ -21,7 +21,7 @@ def clip_levels(frame: Frame) -> Array:
     for channel, (pile, samples) in enumerate(zip(piles, channels, strict=True)):
         if pile is None or pile >= nominal:
             continue
-        # Without noise, the brightest flat area piles up too. Only saturation does so in two channels and not the third.
+        # Without noise, the brightest flat area piles up too. Only saturation does so in just two channels.
         twins = sum(other == pile for other in piles)
         if _is_noisy_below(samples, pile, frame) or (twins > 1 and frame.encoding == "raw" and _tinted(channels, pile)):
             levels[channel] = pile

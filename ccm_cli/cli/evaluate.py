@@ -109,7 +109,7 @@ def _show(session: Session, evaluation: "Evaluation") -> None:
 
 def _as_data(evaluation: "Evaluation", result: "Result") -> dict[str, Any]:
     seen = result.measurement
-    data = {
+    data: dict[str, Any] = {
         "input": result.input,
         "status": "measured" if seen else "failed",
         "message": result.message,

@@ -53,7 +53,8 @@ def show_extraction(session: Session, result: "ExtractResult") -> dict[str, Any]
         else:
             corners = ",".join(f"{value:.0f}" for value in shot.corners.ravel())
             session.say(
-                f"{shot.input}: {len(shot.table) - len(shot.excluded)} of {len(shot.table)} patches usable; corners {corners}"
+                f"{shot.input}: {len(shot.table) - len(shot.excluded)} of {len(shot.table)} patches "
+                f"usable; corners {corners}"
             )
         status = "failed" if shot.table is None else "measured"
         results.append(

@@ -25,7 +25,8 @@ def _list_models(context: click.Context, _: click.Parameter, asked: bool) -> Non
         session.say(f"{method.name}{'-N' if method.number else ''}: {method.summary}")
         for key, default, meaning in described:
             session.say(
-                f"    {key + ('' if default is None else f'={default}'.lower()):24} {meaning}{' (N)' * (key == method.number)}"
+                f"    {key + ('' if default is None else f'={default}'.lower()):24} "
+                f"{meaning}{' (N)' * (key == method.number)}"
             )
         models.append({"model": method.name, "options": {key: default for key, default, _ in described}})
     context.exit(session.finish({"models": models}))

@@ -19,38 +19,10 @@ from ccm_cli.formats.sensor import SensorFile, as_mosaic, read_dump
 
 T = TypeVar("T")
 
-RAW_SUFFIXES = frozenset(
-    [
-        ".3fr",
-        ".arw",
-        ".cr2",
-        ".cr3",
-        ".crw",
-        ".dcr",
-        ".dng",
-        ".erf",
-        ".fff",
-        ".gpr",
-        ".iiq",
-        ".k25",
-        ".kdc",
-        ".mef",
-        ".mos",
-        ".mrw",
-        ".nef",
-        ".nrw",
-        ".orf",
-        ".pef",
-        ".raf",
-        ".raw",
-        ".rw2",
-        ".rwl",
-        ".sr2",
-        ".srf",
-        ".srw",
-        ".x3f",
-    ]
+_RAW_NAMES = (
+    "3fr arw cr2 cr3 crw dcr dng erf fff gpr iiq k25 kdc mef mos mrw nef nrw orf pef raf raw rw2 rwl sr2 srf srw x3f"
 )
+RAW_SUFFIXES = frozenset(f".{name}" for name in _RAW_NAMES.split())
 DUMP_SUFFIXES = frozenset((".raw", ".bin", ".bayer", ".dump"))
 PICTURE_SUFFIXES = frozenset((".tif", ".tiff", ".png", ".exr", ".jpg", ".jpeg"))
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")

@@ -64,7 +64,8 @@ def read_raw(path: Path) -> Frame:
     except rawpy.LibRawError as error:
         detail = error.args[0].decode(errors="replace") if error.args and isinstance(error.args[0], bytes) else error
         raise CcmError(
-            f"{path}: the RAW file is truncated or damaged, or is no RAW file ({detail}). For a bare dump, give --sensor."
+            f"{path}: the RAW file is truncated or damaged, or is no RAW file ({detail}). For a bare "
+            "dump, give --sensor."
         ) from None
     if damage := [line for line in complaints if re.search(r"end of|corrupt", line, re.IGNORECASE)]:
         raise CcmError(f"{path}: the RAW file is truncated or damaged ({damage[0].rpartition(': ')[2]}).")

@@ -71,7 +71,8 @@ def _readings_without_header(sheet: Sheet) -> list[Measurements]:
         return [replace(blank, spectra=spectra, reading=f"no header: read as spectra from {low} to {high} nm")]
     if values.shape[1] != 3:
         raise CcmError(
-            f"{sheet.source}: it has no header, and {values.shape[1]} numbers a row are not Lab, XYZ or a usual spectrum."
+            f"{sheet.source}: it has no header, and {values.shape[1]} numbers a row are not Lab, XYZ or a "
+            "usual spectrum."
         )
     as_lab = [replace(blank, lab=values, reading="no header: read as Lab")] if values[:, 0].max() > 3 else []
     # No real chart has a negative XYZ, and every one has a negative a* or b*.

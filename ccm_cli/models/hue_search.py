@@ -90,7 +90,7 @@ class BoundarySearch:
         good = (width >= self.min_angle - 1e-9) & (np.diff(self._ranks(boundaries)) >= self.min_patches)
         if boundaries.shape[1] > 2:  # the two edges of a half plane do not span it
             good &= np.abs(width - 180) > 0.5
-        return good.all(axis=1)
+        return np.asarray(good.all(axis=1))
 
     def costs(self, boundaries: Array) -> Array:
         batch = max(1, _BATCH_VALUES // len(self.hues))

@@ -81,5 +81,5 @@ def program_of(chain: Chain) -> Array:
             code, parameters = _PRECISE[code], parameters.view(np.float32)
         # An even length keeps every later float64 aligned.
         parameters = np.pad(parameters.astype(np.float32), (0, len(parameters) % 2))
-        parts += [np.float32([code, len(parameters)]), parameters]
-    return np.concatenate([*parts, np.float32([job.END])])
+        parts += [np.array([code, len(parameters)], np.float32), parameters]
+    return np.concatenate([*parts, np.array([job.END], np.float32)])

@@ -50,7 +50,7 @@ def render(
 
     A highlight that is blown at level v comes out as v × `neutral`.
     """
-    data = np.require(source.data, np.uint16 if source.data.dtype.kind == "u" else np.float32, "CA")
+    data = np.require(source.data, np.uint16 if source.data.dtype.kind == "u" else np.float32, ["C", "A"])
     height, width = data.shape[:2]
     # The kernel trusts these.
     assert target.shape == (height, width, 3) and target.dtype in (np.uint16, np.float32)

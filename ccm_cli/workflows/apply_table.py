@@ -1,6 +1,7 @@
 """`apply` on a patch table: exactly the model's values."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,13 +20,13 @@ def apply_to_table(model: FittedModel, path: Path, output: Path, correction: Cor
     if correction.white == "as-shot":
         raise CcmError("a table records no white balance, so --white as-shot cannot work. Give R,G,B or a table.")
     before = np.ones(3) if isinstance(correction.white, str) else rebalancing(model, np.array(correction.white))
-    stages, measures = model.stages, {}
+    stages, measures = model.stages, dict[str, Any]()
     if correction.sigma == "auto":
         if table.rgb_std is None:
             raise CcmError(f"{path}: --sigma auto needs the columns R_std, G_std and B_std.")
         stages, measures = retuned(model, before * np.sqrt(np.mean(table.rgb_std**2, axis=0)))
     elif correction.sigma is not None:
-        stages, measures = retuned(model, before * correction.sigma)
+        stages, measures = retuned(model, before * np.array(correction.sigma))
     write_xyz_csv(output, table.names, apply_chain(stages, table.rgb * before))
     notices = (*table.notices, *origin_notices(model, table))
     return Outcome(path, output, "written", "", tuple(notice.about(path) for notice in notices), measures)

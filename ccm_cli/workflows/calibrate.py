@@ -30,7 +30,7 @@ _PEERS = ("lcc", "rpcc-2", "nhppcc-4")  # what the report sets the model beside
 class Calibration:
     extracted: ExtractResult
     fitted: FitResult | None = None  # None if no capture could be measured
-    verdict: Verdict = Verdict()  # noqa: RUF009 (it is frozen)
+    verdict: Verdict = Verdict()
 
     @property
     def notices(self) -> list[Notice]:
@@ -113,7 +113,7 @@ def _report(calibration: Calibration, fitted: FitResult, gate: Gate, comparison:
         sections,
         model.stages,
         model.details,
-        comparison and summaries.comparison_table(comparison),
+        summaries.comparison_table(comparison) if comparison else None,
         compared_means(comparison) if comparison else (),
         calibration.notices,
         {"reference": summaries.describe_chart(calibration.extracted.chart), **model_settings(model)},

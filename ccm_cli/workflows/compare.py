@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
@@ -84,6 +85,10 @@ def compare(
         notices += [notice.about(test.source) for notice in tested.notices]
 
     rows, steps = [], folds.count if folds else 1
+
+    def advance(index: int, done: int, _: int) -> None:
+        progress(index * steps + done, len(specs) * steps)
+
     for index, (label, spec) in enumerate(specs):
         correct, training = corrects_shot(data, spec, options.shot_correction), None
         try:
@@ -93,9 +98,7 @@ def compare(
             notices += [notice.about(label) for notice in trained.fit.notices]
             if folds:
                 job = FoldJob(data, spec, folds, options.metric, correct)
-                scores = cross_validate(
-                    job, workers, lambda done, _, at=index: progress(at * steps + done, len(specs) * steps)
-                )  # type: ignore[misc]
+                scores = cross_validate(job, workers, partial(advance, index))
             else:
                 assert tested is not None
                 # The test table is another shot, which this one's glare and light say nothing about.
@@ -106,6 +109,6 @@ def compare(
             )
         else:
             rows.append(replace(scored_row(label, spec, training, scores, correct), fit=trained.fit))
-        progress((index + 1) * steps, len(specs) * steps)
+        advance(index, steps, steps)
     validation = folds.label if folds else f"the test table {test.source if test else ''}"
     return Comparison(options.metric, validation, table.source, rows, tested or data, notices)

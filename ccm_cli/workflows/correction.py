@@ -132,9 +132,11 @@ def _gain_after(model: FittedModel, exposure: str | float) -> float:
 def correct_frame(frame: Frame, model: FittedModel, correction: Correction, dtype: type, threads: int = 1) -> Corrected:
     before, notices = _gains_before(frame, model, correction)
     source = source_of(frame, before * model.full_scale / model.white_rgb, correction.demosaic)
-    stages, measures = model.stages, {}
+    stages, measures = model.stages, dict[str, Any]()
     if correction.sigma is not None:
-        sigma = noise_of(source) * model.white_rgb if correction.sigma == "auto" else before * correction.sigma
+        sigma = (
+            noise_of(source) * model.white_rgb if correction.sigma == "auto" else before * np.array(correction.sigma)
+        )
         stages, measures = retuned(model, sigma)
 
     space = space_named(correction.space)

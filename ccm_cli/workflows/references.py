@@ -93,7 +93,8 @@ def chart_from(files: list[Measurements], layout: Layout, light: Spectra | None)
     ]
     if not readings:
         raise CcmError(
-            f"{source}: its {count} samples ({some_of(files[0].labels[0], 4) if files[0].labels else 'unnamed'}) do not "
+            f"{source}: its {count} samples "
+            f"({some_of(files[0].labels[0], 4) if files[0].labels else 'unnamed'}) do not "
             f"match the {len(layout.names)} patches of {layout.name} ({some_of(layout.names, 4)}). "
             "If it is for another chart, give that chart's --chart name or layout."
         )
@@ -143,13 +144,14 @@ def _reading(file: Measurements, matching: Matching, layout: Layout, light: Spec
         own_white = _white_named(own) if own and file.white is None else own_white
 
     asked = None if light is None else D50 if light.source == "D50" else datasets.white_of(light)
-    if light and asked is not None and not same_white(asked, D50 if own_white is None else own_white):
-        # A file that names no light may be under the one asked for, if that can be checked or is the user's to know.
-        if own_white is not None or (file.lab is not None and editions_of(layout.name)):
-            raise CcmError(
-                f"{file.source}: its values are under {own or ('D50' if own_white is None else 'another white')} and it has "
-                f"no spectra, so it cannot serve under {light.source}. Drop --illuminant, or use a spectral reference."
-            )
+    # A file that names no light may be under the one asked for, if that can be checked or is the user's to know.
+    fixed = own_white is not None or (file.lab is not None and editions_of(layout.name))
+    if light and asked is not None and fixed and not same_white(asked, D50 if own_white is None else own_white):
+        theirs = own or ("D50" if own_white is None else "another white")
+        raise CcmError(
+            f"{file.source}: its values are under {theirs} and it has no spectra, so it cannot serve under "
+            f"{light.source}. Drop --illuminant, or use a spectral reference."
+        )
     white = own_white if own_white is not None else D50 if asked is None else asked
     xyz = lab_to_xyz(file.lab, white) if file.lab is not None else np.asarray(file.xyz) / scale
     name = own or (Path(light.source).name if light else "D50" if own_white is None else "the file's white")
@@ -199,6 +201,7 @@ def _unconfirmed(readings: list[_Reading], layout: Layout) -> tuple[_Reading, st
     lab = xyz_to_lab(first.xyz, first.white)
     if lab[:, 0].min() < -1 or lab[:, 0].max() > 130:
         raise CcmError(
-            f"{first.file.source}: its lightness runs from {lab[:, 0].min():.0f} to {lab[:, 0].max():.0f}, which no chart does."
+            f"{first.file.source}: its lightness runs from {lab[:, 0].min():.0f} to "
+            f"{lab[:, 0].max():.0f}, which no chart does."
         )
     return first, f"{len(layout.names)} of its {first.file.count} samples, of no built-in edition"

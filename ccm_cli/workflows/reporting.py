@@ -105,7 +105,10 @@ def evaluation_report(evaluation: Evaluation) -> Report:
     if len(results) > 1:
         headline = ", ".join(f"{words.count(word)} {word.lower()}" for word in severity if word in words) + "."
     elif first.measurement:
-        headline = f"Mean {METRIC_TITLES[gate.metric]} {first.measurement.stats.mean:.2f}, worst {first.measurement.stats.max:.2f}."
+        headline = (
+            f"Mean {METRIC_TITLES[gate.metric]} {first.measurement.stats.mean:.2f}, worst "
+            f"{first.measurement.stats.max:.2f}."
+        )
         headline += f" Limits: {first.message}." if first.message else "" if gate.bounds else " No limit was given."
     else:
         headline = first.message

@@ -82,7 +82,7 @@ class Camera:
     sensitivities: Spectra
     light: Spectra
     exposure: float = DEFAULT_EXPOSURE
-    sensor: Sensor = Sensor()  # noqa: RUF009 (it is frozen)
+    sensor: Sensor = Sensor()
     seed: int = 0
 
     @property

@@ -78,7 +78,10 @@ def export(models: Sequence[FittedModel], path: Path, options: ExportOptions) ->
             )
             notices.append(Notice("exposure-sensitive", message))
         if error.mean > 0.25 or error.max > 2:
-            message = f"this export departs from {model.spec} by a mean ΔE00 of {error.mean:.2f}, and at worst {error.max:.1f}"
+            message = (
+                f"this export departs from {model.spec} by a mean ΔE00 of {error.mean:.2f}, and at worst "
+                f"{error.max:.1f}"
+            )
             hint = ". This format maps white exactly; wpcc and auto do so too" if name in ("txt", *_WITH_LIGHTS) else ""
             notices.append(Notice("approximate", message + hint))
     write_bytes(path, exported.data)

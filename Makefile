@@ -1,0 +1,47 @@
+PYTHON ?= python3
+DATA ?= ../shared/data
+BIN := .venv/bin
+READY := .venv/ready
+DEMO := out/demo
+SIMULATE := $(BIN)/ccm simulate --camera nikon-d5100 --illuminant D50
+
+.PHONY: demo test lint wheel-check sample-data reproduce accuracy bench finder fuzz
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+demo: $(READY)
+	$(BIN)/ccm extract sample_data/chart.dng --chart colorchecker24-2005 --dark sample_data/dark.dng -o $(DEMO)/patches.csv --overlay $(DEMO)/overlay.png
+	$(BIN)/ccm fit $(DEMO)/patches.csv -o $(DEMO)/model.json
+	$(BIN)/ccm apply $(DEMO)/model.json sample_data/scenes --dark sample_data/dark.dng -o $(DEMO)/corrected --overwrite
+	$(BIN)/ccm evaluate $(DEMO)/model.json sample_data/chart.dng --dark sample_data/dark.dng --max-mean 2 --report $(DEMO)/report.html
+
+test: $(READY)
+	CCM_DATA=$(DATA) $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel-check: $(READY)
+	.ci/check-install $(PYTHON)
+
+sample-data: $(READY)
+	$(SIMULATE) --reflectances colorchecker24-2005 --size 480x320 -o sample_data/chart.dng --dark sample_data/dark.dng
+	$(BIN)/python sample_data/paint_scenes.py out/scenes
+	for scene in spheres hue_sweep; do \
+		$(SIMULATE) --reflectances out/scenes/$$scene.npz --seed 1 -o sample_data/scenes/$$scene.dng || exit 1; \
+	done
+	$(SIMULATE) --reflectances cie-99 --size 480x320 --seed 2 -o sample_data/scenes/surfaces.dng
+
+# Each of these rewrites its tables in docs/.
+reproduce accuracy bench finder: $(READY)
+	$(BIN)/python -m benchmarks.$@ $(DATA)
+
+fuzz: $(READY)
+	$(BIN)/pip install --quiet atheris
+	$(BIN)/python -m benchmarks.fuzz -max_total_time=240
