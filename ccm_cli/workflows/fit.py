@@ -127,7 +127,7 @@ class Verdict:
 
 def check_gate(gate: Gate, options: FitOptions) -> list[Notice]:
     """Before any work."""
-    if gate.bounds.keys() - {"drift"} and str(options.cv).lower() == "none":
+    if gate.bounds.keys() - {"drift"} and options.cv is not None and str(options.cv).lower() == "none":
         raise CcmError("limits apply to the held-out error, so they cannot be checked with --cv none.")
     return [Notice("unused-limit", "max_drift applies to evaluate only")] if "drift" in gate.bounds else []
 

@@ -1,0 +1,90 @@
+"""`make finder`: how often the chart is found, on the real pictures and on random distortions of them."""
+
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from benchmarks.common import Data, chosen, in_parallel, publish
+from benchmarks.shots import Picture, miss, pictures
+from ccm_cli.arrays import Array
+from ccm_cli.capture.binning import bin_factor, binned
+from ccm_cli.capture.frame import Frame, uniform_black
+from ccm_cli.capture.placement import ChartNotFound, find_chart
+from ccm_cli.capture.preview import Preview
+from ccm_cli.colorimetry.charts import builtin_chart
+from ccm_cli.workflows.decoding import Decoder
+from ccm_cli.workflows.extract import ExtractOptions, extract
+
+TOLERANCE = 0.35  # pitches
+_DISTORTIONS = 6  # of each picture
+_SEED = 2026
+
+
+def _outcome(found: Array | None, expected: Array, chart: str) -> str:
+    return "refused" if found is None else "correct" if miss(found, expected, chart) <= TOLERANCE else "wrong"
+
+
+def as_shot(picture: Picture) -> str:
+    table = picture.extract().table
+    return _outcome(None if table is None else table.centers, picture.centers(), picture.chart)
+
+
+def distort(image: Array, random: np.random.Generator) -> tuple[Array, Array]:
+    """Rotated, mirrored, rescaled, warped, dimmed and tinted, in 16 bits; and the homography that was used."""
+    height, width = image.shape[:2]
+    corners = np.array([[0, 0], [width, 0], [width, height], [0, height]], dtype=np.float32)
+    turn, scale = random.uniform(0, 2 * np.pi), np.exp(random.uniform(np.log(0.6), np.log(1.4)))
+    rotation = np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]]) * [random.choice([-1, 1]), 1]
+    moved = scale * (corners + random.uniform(-0.1, 0.1, (4, 2)) * [width, height]) @ rotation
+    moved -= moved.min(axis=0)
+    homography = cv2.getPerspectiveTransform(corners, moved.astype(np.float32))
+    warped = cv2.warpPerspective(image, homography, np.ceil(moved.max(axis=0)).astype(int).tolist())
+    light = 2 ** random.uniform(-5, 0) * random.uniform(0.35, 1, 3)
+    return np.clip(np.rint(warped * light * 65535), 0, 65535).astype(np.uint16), homography
+
+
+def distorted(picture: Picture, seed: int, count: int = _DISTORTIONS) -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        frame = Decoder(picture.decode_options(folder)).read(picture.path)
+    factor, chart, outcomes = bin_factor(frame, 3000), builtin_chart(picture.chart), []
+    image, random = binned(frame, factor), np.random.default_rng([seed, *picture.path.name.encode()])
+    for _ in range(count):
+        pixels, homography = distort(image, random)
+        try:
+            grid = find_chart(Preview.of(Frame(pixels, None, uniform_black(0, pixels), 0, 65535), np.full(3, 65535)), chart)
+            # Judged in the original picture, where the labels are.
+            found = cv2.perspectiveTransform(grid(chart.layout.positions)[None], np.linalg.inv(homography))[0]
+            found = (found + 0.5) * factor - 0.5
+        except ChartNotFound:
+            found = None
+        outcomes.append(_outcome(found, picture.centers(), picture.chart) if picture.corners.size else "refused" if found is None else "wrong")
+    return outcomes
+
+
+def _without_chart(path: Path) -> str:
+    return "refused" if extract([path], ExtractOptions()).table is None else "wrong"
+
+
+def table(data: Data) -> None:
+    charts = [picture for picture in pictures(data) if picture.complete]
+    empty = sorted((data.folder / "captures" / "no_chart").iterdir())
+    cases = [*charts, *(Picture(path, "colorchecker24", np.zeros(0), True, "") for path in empty)]
+    moved = in_parallel(distorted, [(picture, _SEED) for picture in cases])
+    for picture, outcomes in zip(charts, moved, strict=False):
+        if set(outcomes) != {"correct"}:
+            print(picture.path.name, *outcomes)
+    groups = {
+        "Charts, as shot": in_parallel(as_shot, [(picture,) for picture in charts]),
+        "Charts, distorted": [outcome for outcomes in moved[: len(charts)] for outcome in outcomes],
+        "No chart, as shot": in_parallel(_without_chart, [(path,) for path in empty]),
+        "No chart, distorted": [outcome for outcomes in moved[len(charts) :] for outcome in outcomes],
+    }
+    rows = [[name, len(group), *(Counter(group)[word] for word in ("correct", "refused", "wrong"))] for name, group in groups.items()]
+    publish("accuracy-and-speed.md", "finder", ["", "Pictures", "Correct", "Refused", "Wrong"], rows)
+
+
+if __name__ == "__main__":
+    chosen({"finder": table})

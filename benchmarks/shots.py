@@ -1,0 +1,60 @@
+"""The real chart pictures, with their model-labelled corners."""
+
+import json
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import Data
+from ccm_cli.arrays import Array
+from ccm_cli.capture.grid import grid_from_corners
+from ccm_cli.colorimetry.charts import builtin_layout
+from ccm_cli.workflows.decoding import DecodeOptions
+from ccm_cli.workflows.extract import Extraction, ExtractOptions, extract
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    path: Path
+    chart: str
+    corners: Array
+    complete: bool
+    sensor: str  # the text of its sensor.yaml, if it needs one
+
+    def centers(self) -> Array:
+        layout = builtin_layout(self.chart)
+        return grid_from_corners(layout, self.corners)(layout.positions)
+
+    def decode_options(self, folder: str) -> DecodeOptions:
+        if not self.sensor:
+            return DecodeOptions()
+        Path(folder, "sensor.yaml").write_text(self.sensor)
+        return DecodeOptions(sensor=Path(folder, "sensor.yaml"))
+
+    def extract(self, chart: str | None = None) -> Extraction:
+        with tempfile.TemporaryDirectory() as folder:
+            return extract([self.path], ExtractOptions(chart or self.chart, decode=self.decode_options(folder))).extractions[0]
+
+
+def pictures(data: Data) -> list[Picture]:
+    folder = data.folder / "captures"
+    labels, sensors = (json.loads((folder / name).read_text()) for name in ("corners.json", "sensors.json"))
+    found = []
+    for name, label in labels.items():
+        sensor, text = sensors.get(name, {}), ""
+        if "bayer" in sensor:
+            text = f"pattern: {sensor['bayer']}\nblack: {sensor['black_level']}\nwhite: {sensor['white_level']}\n"
+        if sensor.get("kind") == "bayer_dump":
+            text += f"width: {sensor['width']}\nheight: {sensor['height']}\nbits: {sensor['bit_depth']}\n"
+        if label.get("centers"):
+            found.append(Picture(folder / name, label["chart"], np.array(label["centers"]), not label.get("incomplete"), text))
+    return found
+
+
+def miss(found: Array, expected: Array, chart: str) -> float:
+    """The worst patch center's distance from where it should be, in patch pitches."""
+    grid = expected.reshape(*builtin_layout(chart).shape, 2)
+    pitch = np.mean([np.linalg.norm(np.diff(grid, axis=axis), axis=-1).mean() for axis in (0, 1)])
+    return float(np.linalg.norm(found - expected, axis=1).max() / pitch)
