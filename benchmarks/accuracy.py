@@ -24,14 +24,18 @@ def chart_and_world(data: Data, camera: str, case: str) -> tuple[PatchTable, Pat
     lamp, chart = case if case in ("A", "F11") else "D50", "colorchecker24_babelcolor"
     table = data.simulate(camera, "colorchecker24_ohta" if case == CASES[5] else chart, lamp, "D50")
     if case == "1% noise":
-        table = replace(table, rgb=table.rgb * np.random.default_rng(list(camera.encode())).normal(1, 0.01, table.rgb.shape))
+        table = replace(
+            table, rgb=table.rgb * np.random.default_rng(list(camera.encode())).normal(1, 0.01, table.rgb.shape)
+        )
     table = replace(table, reflectance=None if case == "no spectra" else data.surfaces(chart).on())
     return table, data.simulate(camera, "sfu_1995", lamp, "D50")
 
 
 def _chart_to_world(data: Data, camera: str, case: str) -> list[float]:
     table, world = chart_and_world(data, camera, case)
-    assert table.white_rgb is not None and table.xyz is not None and world.xyz is not None and world.white_xyz is not None
+    assert (
+        table.white_rgb is not None and table.xyz is not None and world.xyz is not None and world.white_xyz is not None
+    )
     white = table.white_rgb[0]
     results = [predict(spec, table, world.rgb) for spec in _OURS]
     results += [peer(table.rgb / white, table.xyz, world.rgb / white) for peer in PEERS.values()]
@@ -54,7 +58,10 @@ def larger_sets(data: Data) -> None:
     cases = [(read_table(data.folder / "patches" / file), specs, "loo", "deuv") for file in REAL.values()]
     cases.append((data.simulate("sony_dxc_930", "sfu_1995", "D65"), specs, "10", "deuv"))
     columns = [[stats.mean for stats in result] for result in in_parallel(held_out, cases)]
-    rows = [*zip((f"`{spec}`" for spec in specs), *columns, strict=True), ("the hue-plane paper's best", "1.6", "3.1", "1.5")]
+    rows = [
+        *zip((f"`{spec}`" for spec in specs), *columns, strict=True),
+        ("the hue-plane paper's best", "1.6", "3.1", "1.5"),
+    ]
     publish(PAGE, "larger-sets", ["", "Nikon D70 (real)", "Sigma SD15 (real)", "Sony on SFU (simulated)"], rows)
 
 
@@ -62,9 +69,16 @@ def _real_shot(picture: Picture) -> list[float]:
     table = picture.extract("colorchecker24-2005").table
     assert table is not None, picture.path
     with Workers(1) as workers:
-        plain, best = (fit_table(table, load_spec(spec), FitOptions(shot_correction="on"), workers).model for spec in ("lcc", "auto"))
+        plain, best = (
+            fit_table(table, load_spec(spec), FitOptions(shot_correction="on"), workers).model
+            for spec in ("lcc", "auto")
+        )
         uncorrected = fit_table(table, load_spec("lcc"), FitOptions(), workers).model
-    return [stats.mean for stats in (uncorrected.held_out, plain.held_out_corrected, best.held_out, best.held_out_corrected) if stats]
+    return [
+        stats.mean
+        for stats in (uncorrected.held_out, plain.held_out_corrected, best.held_out, best.held_out_corrected)
+        if stats
+    ]
 
 
 def real_shots(data: Data) -> None:
@@ -72,7 +86,9 @@ def real_shots(data: Data) -> None:
     shots = [picture for picture in shots if picture.path.name.startswith(("canon", "infisp"))]
     errors = np.array(in_parallel(_real_shot, [(picture,) for picture in shots]))
     means = errors.mean(axis=0)
-    rows = [["_".join(picture.path.stem.split("_")[:2]), *values] for picture, values in zip(shots, errors, strict=True)]
+    rows = [
+        ["_".join(picture.path.stem.split("_")[:2]), *values] for picture, values in zip(shots, errors, strict=True)
+    ]
     rows += [["mean", *means], ["under `lcc`", "", *(f"{1 - mean / means[0]:.0%}" for mean in means[1:])]]
     publish(PAGE, "real-shots", ["Shot", "`lcc`", "`lcc`, corrected", "`auto`", "`auto`, corrected"], rows)
 

@@ -54,13 +54,21 @@ def distorted(picture: Picture, seed: int, count: int = _DISTORTIONS) -> list[st
     for _ in range(count):
         pixels, homography = distort(image, random)
         try:
-            grid = find_chart(Preview.of(Frame(pixels, None, uniform_black(0, pixels), 0, 65535), np.full(3, 65535)), chart)
+            grid = find_chart(
+                Preview.of(Frame(pixels, None, uniform_black(0, pixels), 0, 65535), np.full(3, 65535)), chart
+            )
             # Judged in the original picture, where the labels are.
             found = cv2.perspectiveTransform(grid(chart.layout.positions)[None], np.linalg.inv(homography))[0]
             found = (found + 0.5) * factor - 0.5
         except ChartNotFound:
             found = None
-        outcomes.append(_outcome(found, picture.centers(), picture.chart) if picture.corners.size else "refused" if found is None else "wrong")
+        outcomes.append(
+            _outcome(found, picture.centers(), picture.chart)
+            if picture.corners.size
+            else "refused"
+            if found is None
+            else "wrong"
+        )
     return outcomes
 
 
@@ -82,7 +90,10 @@ def table(data: Data) -> None:
         "No chart, as shot": in_parallel(_without_chart, [(path,) for path in empty]),
         "No chart, distorted": [outcome for outcomes in moved[len(charts) :] for outcome in outcomes],
     }
-    rows = [[name, len(group), *(Counter(group)[word] for word in ("correct", "refused", "wrong"))] for name, group in groups.items()]
+    rows = [
+        [name, len(group), *(Counter(group)[word] for word in ("correct", "refused", "wrong"))]
+        for name, group in groups.items()
+    ]
     publish("accuracy-and-speed.md", "finder", ["", "Pictures", "Correct", "Refused", "Wrong"], rows)
 
 

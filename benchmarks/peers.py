@@ -36,13 +36,13 @@ def colour_science(method: str, settings: dict[str, int], rgb: Array, xyz: Array
     return colour.colour_correction(test, rgb, xyz, method=method, **settings)
 
 
-def argyll(algorithm: str, rgb: Array, xyz: Array, test: Array) -> Array:
+def argyll(rgb: Array, xyz: Array, test: Array) -> Array:
     scale = 1.25  # room above white, since device values end at 100%
     names = tuple(f"P{index}" for index in range(len(rgb)))
     with tempfile.TemporaryDirectory() as folder:
         table = PatchTable(names, rgb / scale, np.ones(len(rgb)), xyz, np.tile(D50, (len(rgb), 1)))
         write_ti3(Path(folder, "chart.ti3"), table)
-        subprocess.run(["colprof", f"-a{algorithm}", "-u", "chart"], cwd=folder, check=True, capture_output=True)
+        subprocess.run(["colprof", "-am", "-u", "chart"], cwd=folder, check=True, capture_output=True)
         lines = "".join(f"{r} {g} {b}\n" for r, g, b in (test / scale).tolist())
         command = ["xicclu", "-v0", "-ff", "-ia", "-px", "chart.icc"]
         output = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True, input=lines).stdout
@@ -51,8 +51,7 @@ def argyll(algorithm: str, rgb: Array, xyz: Array, test: Array) -> Array:
 
 PEERS: dict[str, Callable[[Array, Array, Array], Array]] = {
     "OpenCV `ccm`": opencv,
-    "ArgyllCMS, matrix": partial(argyll, "m"),
-    "ArgyllCMS, XYZ table": partial(argyll, "x"),
+    "ArgyllCMS, matrix": argyll,
     "colour-science, 3×3": partial(colour_science, "Cheung 2004", {"terms": 3}),
     "colour-science, root-polynomial 2": partial(colour_science, "Finlayson 2015", {"degree": 2}),
     "colour-science, root-polynomial 3": partial(colour_science, "Finlayson 2015", {"degree": 3}),

@@ -35,7 +35,9 @@ class Picture:
 
     def extract(self, chart: str | None = None) -> Extraction:
         with tempfile.TemporaryDirectory() as folder:
-            return extract([self.path], ExtractOptions(chart or self.chart, decode=self.decode_options(folder))).extractions[0]
+            return extract(
+                [self.path], ExtractOptions(chart or self.chart, decode=self.decode_options(folder))
+            ).extractions[0]
 
 
 def pictures(data: Data) -> list[Picture]:
@@ -49,7 +51,9 @@ def pictures(data: Data) -> list[Picture]:
         if sensor.get("kind") == "bayer_dump":
             text += f"width: {sensor['width']}\nheight: {sensor['height']}\nbits: {sensor['bit_depth']}\n"
         if label.get("centers"):
-            found.append(Picture(folder / name, label["chart"], np.array(label["centers"]), not label.get("incomplete"), text))
+            found.append(
+                Picture(folder / name, label["chart"], np.array(label["centers"]), not label.get("incomplete"), text)
+            )
     return found
 
 

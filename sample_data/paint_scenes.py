@@ -23,7 +23,9 @@ def spheres() -> Array:
     balls = (("green", 90, 160, 62), ("red", 240, 145, 76), ("blue", 390, 160, 62))
     balls += (("yellow", 150, 240, 46), ("light_skin", 270, 255, 42), ("white", 380, 252, 38))
     for name, x, y, radius in balls:
-        shadow = np.exp(-((((X - x - 0.3 * radius) / radius) ** 2 + ((Y - y - 0.9 * radius) / (0.3 * radius)) ** 2) ** 2))
+        shadow = np.exp(
+            -((((X - x - 0.3 * radius) / radius) ** 2 + ((Y - y - 0.9 * radius) / (0.3 * radius)) ** 2) ** 2)
+        )
         scene *= 1 - 0.7 * shadow[..., None]
         across, down = (X - x) / radius, (Y - y) / radius
         normal = np.stack([across, down, np.sqrt(np.maximum(1 - across**2 - down**2, 0))], axis=-1)

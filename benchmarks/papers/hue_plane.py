@@ -53,13 +53,19 @@ def _beside(names: Iterable[str]) -> list[str]:
     return [f"{name}: {side}" for name in names for side in ("paper", "ours")]
 
 
-def _simulated(data: Data, camera: str, surfaces: str, light: str, specs: tuple[str, ...], cv: str | int) -> list[Stats]:
+def _simulated(
+    data: Data, camera: str, surfaces: str, light: str, specs: tuple[str, ...], cv: str | int
+) -> list[Stats]:
     return held_out(data.simulate(camera, surfaces, light), specs, cv, "deuv")
 
 
 def real_cameras(data: Data) -> None:
-    ours = in_parallel(held_out, [(read_table(data.folder / "patches" / file), MODELS, "loo", "deuv") for file in REAL.values()])
-    columns = [column for name, stats in zip(REAL, ours, strict=True) for column in (TABLE_3[name].split(), map(_cell, stats))]
+    ours = in_parallel(
+        held_out, [(read_table(data.folder / "patches" / file), MODELS, "loo", "deuv") for file in REAL.values()]
+    )
+    columns = [
+        column for name, stats in zip(REAL, ours, strict=True) for column in (TABLE_3[name].split(), map(_cell, stats))
+    ]
     publish("papers.md", "hue-plane-3", ["Model", *_beside(REAL)], zip(MODELS, *columns, strict=True))
 
 
@@ -72,7 +78,10 @@ def _on_all_sets(data: Data, specs: tuple[str, ...]) -> dict[tuple[str, str], li
 def simulated_cameras(data: Data) -> None:
     ours, rows = _on_all_sets(data, MODELS), []
     for camera, index in itertools.product(_CAMERAS, range(len(MODELS))):
-        pairs = [(paper.split()[index], _cell(ours[camera, name][index])) for name, paper in zip(_SETS, _TABLE_1[camera], strict=True)]
+        pairs = [
+            (paper.split()[index], _cell(ours[camera, name][index]))
+            for name, paper in zip(_SETS, _TABLE_1[camera], strict=True)
+        ]
         rows.append([camera, MODELS[index], *itertools.chain(*pairs)])
     publish("papers.md", "hue-plane-1", ["Camera", "Model", *_beside(_SETS)], rows)
 
@@ -86,11 +95,15 @@ def regions(data: Data) -> None:
 
 def many_cameras(data: Data) -> None:
     cameras, specs = data.jiang_cameras, tuple(_TABLE_2)
-    results = in_parallel(_simulated, [(data, camera, "sfu_1995", light, specs, 5) for light in _LIGHTS for camera in cameras])
+    results = in_parallel(
+        _simulated, [(data, camera, "sfu_1995", light, specs, 5) for light in _LIGHTS for camera in cameras]
+    )
     by_light = [results[start : start + len(cameras)] for start in range(0, len(results), len(cameras))]
     rows = []
     for index, spec in enumerate(specs):
-        pairs = zip(_TABLE_2[spec].split(), (_cell(*(stats[index] for stats in light)) for light in by_light), strict=True)
+        pairs = zip(
+            _TABLE_2[spec].split(), (_cell(*(stats[index] for stats in light)) for light in by_light), strict=True
+        )
         wins = sum(stats[index].mean < stats[0].mean for stats in results)
         rows.append([spec, *itertools.chain(*pairs), f"{wins} of {len(results)}" if index else ""])
     publish("papers.md", "hue-plane-2", ["Model", *_beside(_LIGHTS), "Beats lcc"], rows)

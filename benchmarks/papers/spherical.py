@@ -85,7 +85,10 @@ def _one_camera(data: Data, camera: str, seed: int) -> dict[str, Array]:
     pixels = np.concatenate([scene.reflectance[4::8, 4::8].reshape(-1, len(GRID)) for scene in read_scenes(scenes)])
     table = simulate_table(sensitivities, Spectra("scenes", ("",) * len(pixels), GRID, pixels), load_light("D65"))
     on_scenes = prepare(replace(table, reflectance=None))
-    for objective, scale in (("scielab", 1), (f"cid,cid_table={data.folder / 'metrics' / 'lab2000hl_ab_table.npz'}", 100)):
+    for objective, scale in (
+        ("scielab", 1),
+        (f"cid,cid_table={data.folder / 'metrics' / 'lab2000hl_ab_table.npz'}", 100),
+    ):
         fit = _fit(on_scenes, f"{sphere}{objective},scenes={scenes}")
         pairs.append([scale * fit.details["scenes"][name] for name in ("least_squares", "held_out")])
         sensors.append(_sensor_gain(sensitivities, on_scenes, fit))
@@ -100,7 +103,10 @@ def tables(data: Data) -> None:
     results = in_parallel(_one_camera, [(data, camera, seed) for seed, camera in enumerate(data.jiang_cameras)])
     pairs, pooled, sensors = (np.array([result[key] for result in results]) for key in ("pairs", "pooled", "sensors"))
     spread = np.stack([summary(pairs, axis=0) for summary in _SUMMARIES.values()], axis=-1)
-    rows = [[name, paper[0], _joined(ours[0]), paper[1], _joined(ours[1])] for (name, paper), ours in zip(_PAPER.items(), spread, strict=True)]
+    rows = [
+        [name, paper[0], _joined(ours[0]), paper[1], _joined(ours[1])]
+        for (name, paper), ours in zip(_PAPER.items(), spread, strict=True)
+    ]
     header = ["Table", "Least squares: paper", "ours", "Spherical: paper", "ours"]
     publish("papers.md", "spherical-errors", header, rows)
 
@@ -109,11 +115,22 @@ def tables(data: Data) -> None:
         [name, paper[0], ours[2], paper[1], ours[1], ours[3], f"{1 - ours[3] / ours[0]:.1%}"]
         for name, paper, ours in zip(("ΔE76", "ΔE00"), _PAPER_MATRIX_SAMPLING, means, strict=True)
     ]
-    header = ["", "Matrix sampling: paper", "ours", "Spherical: paper", "ours", "With refine", "Its gain over least squares"]
+    header = [
+        "",
+        "Matrix sampling: paper",
+        "ours",
+        "Spherical: paper",
+        "ours",
+        "With refine",
+        "Its gain over least squares",
+    ]
     publish("papers.md", "spherical-3", header, rows, 3)
 
     overall = pairs.mean(axis=0)[[0, 1, -2, -1]]
-    gains = [["paper", *(f"{gain:.1f}%" for gain in _PAPER_GAINS.values())], ["ours", *(f"{1 - new / old:.1%}" for old, new in overall)]]
+    gains = [
+        ["paper", *(f"{gain:.1f}%" for gain in _PAPER_GAINS.values())],
+        ["ours", *(f"{1 - new / old:.1%}" for old, new in overall)],
+    ]
     publish("papers.md", "spherical-8", ["", *_PAPER_GAINS], gains)
 
     rows = [

@@ -31,7 +31,9 @@ def monte_carlo(spec: str, training: PatchTable, test: PatchTable, sigma: float,
     """The root of the mean squared error length, in linear sRGB × 255."""
     assert test.xyz is not None and test.white_xyz is not None
     noisy = test.rgb + np.random.default_rng(0).normal(0, sigma, (repeats, *test.rgb.shape))
-    misses: Array = (predict(spec, training, noisy) - test.xyz) @ space_named("srgb-linear").from_xyz(test.white_xyz[0]).T
+    misses: Array = (predict(spec, training, noisy) - test.xyz) @ space_named("srgb-linear").from_xyz(
+        test.white_xyz[0]
+    ).T
     return float(255 * np.sqrt(np.mean(np.sum(misses**2, axis=-1))))
 
 

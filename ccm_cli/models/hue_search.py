@@ -49,7 +49,7 @@ class BoundarySearch:
         return cls(data, hues, hues[order], inputs, running, luv, loss, preserve_white, min_patches, min_angle)
 
     def starts(self, regions: int) -> Array:
-        """Rotations of the equal-count partition that keep the limits; failing those, of equal angles."""
+        """Rotations of the equal-count partition that keep the limits; failing those, other partitions that do."""
         n = len(self.hues)
         equal_angles = np.arange(0.5, 360 / regions, 1.0)[:, None] + np.arange(regions) * 360 / regions
         if regions == 2:
@@ -58,8 +58,18 @@ class BoundarySearch:
         gaps = (turns[:-1] + turns[1:]) / 2
         firsts = np.unique(np.linspace(0, -(-n // regions), _MOST_STARTS, endpoint=False).astype(int))
         equal_counts = gaps[firsts[:, None] + np.arange(regions) * n // regions]
-        allowed = equal_counts[self.allowed(equal_counts)]
-        return allowed if len(allowed) else equal_angles[self.allowed(equal_angles)]
+        if (allowed := self.allowed(equal_counts)).any():
+            return equal_counts[allowed]
+        others = np.vstack([equal_angles, *(self._widened(gaps[first:][: n + 1], regions) for first in firsts)])
+        return others[self.allowed(others)]
+
+    def _widened(self, gaps: Array, regions: int) -> Array:
+        """One turn of gaps, shared out by count, but with no region under the least angle. Grays crowd into one hue."""
+        chosen, last = [0], len(gaps) - 1
+        for remaining in range(regions, 1, -1):
+            by_count = chosen[-1] + (last - chosen[-1]) // remaining
+            chosen.append(min(max(by_count, int(np.searchsorted(gaps, gaps[chosen[-1]] + self.min_angle))), last))
+        return gaps[chosen]
 
     def descend(self, starts: Array) -> Array:
         """Downhill from the best start, a boundary at a time. The limits and the kinks defeat true gradients."""

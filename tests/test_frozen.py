@@ -1,0 +1,60 @@
+"""Files written by released versions must keep opening, and keep their meaning. Never regenerate tests/frozen."""
+
+import json
+
+import numpy as np
+import pytest
+
+from ccm_cli import fit, load_model, read_patches
+from ccm_cli.models.options import options_as_data
+from ccm_cli.models.registry import METHODS
+from ccm_cli.transform.chain import STAGE_KINDS
+from ccm_cli.workflows.gate import load_gate
+from ccm_cli.workflows.references import load_chart
+from ccm_cli.workflows.sources import load_spec
+from tests.support import ROOT, SAMPLES
+
+FROZEN = ROOT / "tests" / "frozen" / "v1"
+EXPECTED = json.loads((FROZEN / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", EXPECTED["models"])
+def test_a_model_file_gives_its_values(ccm, name):
+    expected = EXPECTED["models"][name]
+    assert load_model(FROZEN / name).apply(EXPECTED["rgb"]) == pytest.approx(np.array(expected["xyz"]), abs=1e-9)
+    assert ccm("evaluate", FROZEN / name, FROZEN / "patches.csv", "--json").result["stats"]["mean"] == pytest.approx(
+        expected["mean"]
+    )
+    assert ccm("evaluate", FROZEN / name, SAMPLES / "chart.dng", "--json").result["stats"]["mean"] == pytest.approx(
+        expected["mean"], abs=0.1
+    )
+
+
+def test_every_stage_kind_and_method_is_frozen():
+    kinds = {stage.kind for name in EXPECTED["models"] for stage in load_model(FROZEN / name)._fitted.stages}
+    assert kinds == set(STAGE_KINDS)
+    assert {load_spec(config=FROZEN / name).name for name in EXPECTED["configs"]} == set(METHODS)
+    assert {load_spec(config=path).name for path in (ROOT / "configs").glob("*.yaml")} == set(METHODS)
+
+
+def test_the_patch_table_opens_whole():
+    table = read_patches(FROZEN / "patches.csv")
+    assert {name: float(np.sum(getattr(table, name))) for name in EXPECTED["sums"]} == pytest.approx(EXPECTED["sums"])
+    assert {name: values[0] for name, values in table.text.items()} == EXPECTED["text"]
+
+
+@pytest.mark.parametrize("name", EXPECTED["configs"])
+def test_a_config_means_the_same(name):
+    spec, expected = load_spec(config=FROZEN / name), EXPECTED["configs"][name]
+    assert options_as_data(spec.options).items() >= expected["options"].items()
+    mean = fit(read_patches(FROZEN / "patches.csv"), str(spec), cv="none").training.mean
+    # Our own methods may improve. A published one may not change.
+    assert mean < 1.2 * expected["mean"] if spec.method.ours else mean == pytest.approx(expected["mean"], rel=0.02)
+
+
+def test_limits_and_a_layout_mean_the_same():
+    assert load_gate({}, FROZEN / "fadgi-3-star.yaml", None).bounds == {"mean": 3.5, "p90": 7}
+    chart = load_chart(str(FROZEN / "layout.yaml"), None, None)[0]
+    assert chart.layout.shape == (4, 6) and chart.reference.xyz == pytest.approx(
+        read_patches(FROZEN / "patches.csv").xyz
+    )
