@@ -1,4 +1,4 @@
-"""`make fuzz`: our parsers under atheris. Anything but a result or our own error stops it. Arguments go to libFuzzer."""
+"""`make fuzz`: our parsers under atheris. Anything but a result or our error stops it. Arguments go to libFuzzer."""
 
 import contextlib
 import sys

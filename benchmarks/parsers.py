@@ -31,15 +31,23 @@ TOKENS = [
     *b'" , ; - . # : [ ] { } < > & * nan 1e999 -1 0 null 1e29 99999999999 END_DATA'.split(),
 ]
 _LAYOUT = layout_of({"rows": "2", "columns": "2", "names": "numbers"}, "layout")
-_TABLE = b"patch,R,G,B,X,Y,Z,weight\nw,.5,.9,.7,87,90,74,1\nr,.2,.1,.05,20,12,4,1\ng,.1,.3,.1,14,23,7,2\nb,.05,.1,.3,7,5,21,1\n"
+_TABLE = (
+    b"patch,R,G,B,X,Y,Z,weight\nw,.5,.9,.7,87,90,74,1\nr,.2,.1,.05,20,12,4,1\n"
+    b"g,.1,.3,.1,14,23,7,2\nb,.05,.1,.3,7,5,21,1\n"
+)
 _CGATS = (
     b'CTI3\nDESCRIPTOR "D50"\nBEGIN_DATA_FORMAT\nSAMPLE_ID XYZ_X XYZ_Y XYZ_Z RGB_R RGB_G RGB_B\nEND_DATA_FORMAT\n'
-    b"NUMBER_OF_SETS 4\nBEGIN_DATA\n1 87 90 74 50 90 70\n2 20 12 4 20 10 5\n3 14 23 7 10 30 10\n4 7 5 21 5 10 30\nEND_DATA\n"
+    b"NUMBER_OF_SETS 4\nBEGIN_DATA\n1 87 90 74 50 90 70\n"
+    b"2 20 12 4 20 10 5\n3 14 23 7 10 30 10\n4 7 5 21 5 10 30\nEND_DATA\n"
 )
-_CXF_OBJECT = '<Object Name="{}"><ColorValues><ReflectanceSpectrum ColorSpecification="s">.1 .5 .3</ReflectanceSpectrum></ColorValues></Object>'
+_CXF_OBJECT = (
+    '<Object Name="{}"><ColorValues>'
+    '<ReflectanceSpectrum ColorSpecification="s">.1 .5 .3</ReflectanceSpectrum></ColorValues></Object>'
+)
 _CXF = (
     f"<CxF><Resources><ObjectCollection>{''.join(map(_CXF_OBJECT.format, '1234'))}</ObjectCollection>"
-    '<ColorSpecificationCollection><ColorSpecification Id="s"><MeasurementSpec><WavelengthRange StartWL="400" Increment="150"/>'
+    '<ColorSpecificationCollection><ColorSpecification Id="s">'
+    '<MeasurementSpec><WavelengthRange StartWL="400" Increment="150"/>'
     "</MeasurementSpec></ColorSpecification></ColorSpecificationCollection></Resources></CxF>"
 )
 
@@ -87,5 +95,5 @@ PARSERS: dict[str, tuple[Callable[[bytes], object], bytes]] = {
         lambda content: exif.shot_of(exif.read_tags(content)),
         exif.tiff_header({}, Shot("Maker", "Model", 100, 0.01, 8.0)),
     ),
-    "icc": (lambda content: icc.tone_curves(content) or (), space_profile(space_named("prophoto"), D50)),
+    "icc": (lambda content: icc.tone_curves(content) or (), icc.space_profile(space_named("prophoto"), D50)),
 }

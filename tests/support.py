@@ -81,8 +81,10 @@ def patch_means(image, centers, reach=8):
     )
 
 
-def prophoto_to_xyz(values):
-    return values @ space_named("prophoto").to_xyz.T
+def prophoto_to_xyz(values, white=None):
+    """Back under the model's white: by default that of the simulations, whose D50 is sampled coarsely."""
+    white = simulated().white_xyz[0] if white is None else white
+    return values @ np.linalg.inv(space_named("prophoto").from_xyz(white)).T
 
 
 def de00(first, second, white=D50):

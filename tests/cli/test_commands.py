@@ -67,7 +67,9 @@ def test_a_real_raw_file_through_all_four_commands(ccm, data, name, matrix_error
     training = ccm("fit patches.csv --cv none -o model.json --json").json["training"]
     ccm("apply model.json", picture.path, "--exposure -1 -o out.tif")
     table = read_patches("patches.csv")
-    read_back = 2 * prophoto_to_xyz(patch_means(tifffile.imread("out.tif"), table.centers, 22) / 65535)
+    read_back = 2 * prophoto_to_xyz(
+        patch_means(tifffile.imread("out.tif"), table.centers, 22) / 65535, table.white_xyz[0]
+    )
     assert de00(read_back, load_model("model.json").apply(table.rgb)).mean() < 0.5
     assert ccm("evaluate model.json", picture.path, "--json").result["stats"]["mean"] == pytest.approx(
         training["mean"], abs=0.1

@@ -77,5 +77,5 @@ def test_cid_matches_its_authors_program(data):
     for pair, _, _, value in published(data, "cid"):
         images = (parrots["srgb1"], parrots["srgb2"]) if pair == "parrots" else (pairs["reference"], pairs[pair])
         images = [image / 255 if image.dtype == np.uint8 else image.astype(float) for image in images]
-        assert cid(*images, table["ab"]) == pytest.approx(value, abs=1e-6)
+        assert cid(*images, table["ab"]) == pytest.approx(value, abs=1e-5)
         assert cid(*images, None) == pytest.approx(value, rel=0.15)

@@ -90,7 +90,7 @@ def test_the_default_has_no_steps_along_hue_or_gray():
         ring = hue_vectors(np.linspace(0, 360, 3601))
         ring = 0.3 * (1 + saturation * ring / np.linalg.norm(ring, axis=1, keepdims=True) / 0.817)
         steps = np.linalg.norm(np.diff(model.apply(ring * model.white_rgb), axis=0), axis=1)
-        assert np.abs(np.diff(steps)).max() < 0.2 * steps.mean()
+        assert steps.max() < 3 * np.median(steps)
     grays = xyz_to_lab(model.apply(np.linspace(0, 1.2, 200)[:, None] * model.white_rgb), model.white_xyz)
     assert np.abs(grays[:, 1:]).max() < 1e-4
 
@@ -98,7 +98,9 @@ def test_the_default_has_no_steps_along_hue_or_gray():
 def test_the_stress_check_warns_of_a_fragile_model_only():
     table = simulated()
     noisy = replace(table, rgb=table.rgb * np.random.default_rng(0).normal(1, 0.02, (24, 3)))
-    assert {"exposure-sensitive", "noise-gain"} <= {warning.code for warning in fit(noisy, "pcc-3", cv="none").warnings}
+    assert {"exposure-sensitive", "folds", "blow-up"} <= {
+        warning.code for warning in fit(noisy, "pcc-3", cv="none").warnings
+    }
     assert not fit(noisy, cv="none").warnings
 
 

@@ -17,7 +17,8 @@ CLASHES = """() => {
     if (a.tagName == 'IMG' && !a.naturalWidth) found.push(['broken', a.alt]);
     if (a.scrollWidth > a.clientWidth + 1) found.push(['overflows', a.textContent]);
     for (const [b, q] of boxes.slice(index + 1))
-      if (Math.min(p.right, q.right) - Math.max(p.left, q.left) > 1 && Math.min(p.bottom, q.bottom) - Math.max(p.top, q.top) > 1)
+      if (Math.min(p.right, q.right) - Math.max(p.left, q.left) > 1
+          && Math.min(p.bottom, q.bottom) - Math.max(p.top, q.top) > 1)
         found.push([a.outerHTML.slice(0, 60), b.outerHTML.slice(0, 60)]);
   });
   if (document.documentElement.scrollWidth > innerWidth) found.push(['wider than the window']);

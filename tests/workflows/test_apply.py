@@ -12,7 +12,7 @@ import pytest
 import tifffile
 
 from ccm_cli import fit, load_model, read_patches
-from ccm_cli.colorimetry.spaces import D50
+from ccm_cli.colorimetry.spaces import D50, adaptation
 from ccm_cli.formats.npz import read_scenes
 from ccm_cli.formats.tables import write_table
 from ccm_cli.names import LIBRAW_DEMOSAICS, SPACES
@@ -60,7 +60,10 @@ def test_the_embedded_profile_describes_the_pixels(ccm, model_file, program, spa
         [program("transicc"), "-n", "-t1", "-iembedded.icc", "-o*XYZ"], input=lines, text=True
     )
     assert (
-        de00(np.array(output.split(), float).reshape(-1, 3) / 100, load_model(model_file()).apply(TABLE.rgb[:17])).max()
+        de00(
+            np.array(output.split(), float).reshape(-1, 3) / 100,
+            load_model(model_file()).apply(TABLE.rgb[:17]) @ adaptation(TABLE.white_xyz[0], D50).T,
+        ).max()
         < 0.1
     )
 
