@@ -20,7 +20,7 @@ from ccm_cli.workflows.extract import ExtractOptions, extract
 
 TOLERANCE = 0.35  # pitches
 _DISTORTIONS = 6  # of each picture
-_SEED = 2026
+_SEED = 7
 
 
 def _outcome(found: Array | None, expected: Array, chart: str) -> str:

@@ -55,6 +55,5 @@ def test_a_config_means_the_same(name):
 def test_limits_and_a_layout_mean_the_same():
     assert load_gate({}, FROZEN / "fadgi-3-star.yaml", None).bounds == {"mean": 3.5, "p90": 7}
     chart = load_chart(str(FROZEN / "layout.yaml"), None, None)[0]
-    assert chart.layout.shape == (4, 6) and chart.reference.xyz == pytest.approx(
-        read_patches(FROZEN / "patches.csv").xyz
-    )
+    assert chart.layout.shape == (4, 6) and chart.layout.names[23] == "24"
+    assert chart.reference.reflectance == pytest.approx(read_patches(FROZEN / "patches.csv").reflectance)

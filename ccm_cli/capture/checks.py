@@ -9,6 +9,7 @@ from ccm_cli.capture.lighting import FEWEST_PATCHES, estimate_lighting
 from ccm_cli.capture.sampling import Sample
 from ccm_cli.colorimetry.cielab import are_neutral
 from ccm_cli.colorimetry.differences import delta_e
+from ccm_cli.colorimetry.white import estimate_white
 from ccm_cli.errors import Notice, some_of
 
 REASONS = {
@@ -55,13 +56,12 @@ def gray_exponent(rgb: Array, xyz: Array, white: Array) -> float | None:
 
 
 def color_outliers(rgb: Array, xyz: Array, white: Array, centers: Array) -> Array:
-    """Which patches of a linear shot no matrix explains, even allowing for glare and a slope in the light."""
+    """Which patches of a linear shot no matrix explains, even allowing for glare and uneven light."""
     if len(rgb) < FEWEST_PATCHES:
         return np.zeros(len(rgb), dtype=bool)
-    offsets = (centers - centers.mean(axis=0)) / (np.ptp(centers, axis=0).max() + 1e-9)
-    colors = rgb / np.abs(rgb).mean(axis=0)
-    level = colors.mean(axis=1, keepdims=True)
-    design = np.hstack([colors, np.ones_like(level), level * offsets])
+    balanced = rgb / np.maximum(np.abs(estimate_white(rgb, xyz, white, np.ones(len(rgb)))), 1e-9)
+    gain = estimate_lighting(balanced, xyz, white, centers, np.ones(len(rgb))).gain(centers)[:, None]
+    design = np.hstack([balanced, np.ones_like(gain)]) / gain
     start = 1 / (xyz[:, 1] + 0.05) ** (2 / 3)
     trust = start
     for scale in (20, 10, 6, 4, 4, 4):

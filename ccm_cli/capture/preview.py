@@ -57,4 +57,8 @@ class Preview:
         middle = np.sort(colors, axis=0)[6:-6].mean(axis=0)
         crossings = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])[:, None] * chart.layout.steps / 2
         gaps = np.sort(self.colors_at(grid(chart.layout.positions + crossings))[0], axis=0)[1]
-        return agreement(middle, gaps, inside.mean(axis=0) > 0.8, (middle > 0.97 * self.top).any(axis=1), chart)
+        # A picture that was clipped and then darkened shows it only by the many patches that share its top value.
+        highest = middle.max(axis=0)
+        crowded = (middle > 0.96 * highest).mean(axis=0) > 0.15
+        clipped = (middle > np.minimum(0.97 * self.top, np.where(crowded, 0.96 * highest, np.inf))).any(axis=1)
+        return agreement(middle, gaps, inside.mean(axis=0) > 0.8, clipped, chart)

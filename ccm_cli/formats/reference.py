@@ -75,5 +75,7 @@ def _readings_without_header(sheet: Sheet) -> list[Measurements]:
             "usual spectrum."
         )
     as_lab = [replace(blank, lab=values, reading="no header: read as Lab")] if values[:, 0].max() > 3 else []
+    if values.min() < -0.5 and not as_lab:
+        raise CcmError(f"{sheet.source}: it has no header, and its numbers are neither Lab nor XYZ.")
     # No real chart has a negative XYZ, and every one has a negative a* or b*.
     return as_lab if values.min() < -0.5 else [replace(blank, xyz=values, reading="no header: read as XYZ"), *as_lab]

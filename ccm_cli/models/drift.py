@@ -17,8 +17,10 @@ from ccm_cli.errors import some_of
 Difference = Callable[[Array, Array], Array]  # the color error between two sets of balanced RGB, through the model
 
 _GAINS, _SLOPES, _GLARE, _CROSSTALK = slice(0, 3), slice(3, 6), 6, slice(7, 13)
-# A warmer or cooler lamp leaves less than this share of its white balance error in the colors; other filters, more.
-_RESPONSE_OVER_BALANCE = 0.3
+# What a change leaves in the colors once white is restored, as a share of its white balance error. New gains leave
+# nothing, and a warmer or cooler lamp under a quarter.
+_LEFT_BY_GAINS, _LEFT_BY_A_LAMP = 0.06, 0.25
+_CHANNELS = ("red", "green", "blue")
 _SMALLEST_EFFECT = 0.02
 
 
@@ -109,53 +111,49 @@ def _causes(pair: ShotPair, difference: Difference, noise: Array) -> list[Cause]
     def effect(changed: Array) -> float:
         return float(difference(changed, before).mean())
 
-    # Exposure is what all channels and all patches share. So light that falls off to one side is not also exposure.
-    gains, glare, light = parameters[_GAINS], float(parameters[_GLARE]), terms @ parameters[_SLOPES]
-    balance, light = np.exp(gains - np.median(gains)), light + np.median(gains)
+    gains, glare, slope = parameters[_GAINS], float(parameters[_GLARE]), terms @ parameters[_SLOPES]
+    plain = _predict(np.append(parameters[: _CROSSTALK.start], np.zeros(6)), before, terms)
+    left = difference(pair.after / np.exp(gains), plain / np.exp(gains))[~odd].mean()
+    response = float(np.sqrt(max(left**2 - 1.5 * noise.mean() ** 2, 0)))
+    imbalance = effect(before * np.exp(gains - np.median(gains)))
+    # Other sensitivities move the white too. That is their doing, not a cause of its own.
+    other_filters = response > 0.3 and (pair.other_camera or response > _share_left(gains) * imbalance)
+    level = gains[1] if other_filters else np.median(gains)
+    causes = _light_causes(before, slope + level, glare, effect)
+    balance, message = np.exp(gains - level) - 1, "the camera's color response, or the light's spectrum, changed"
+    shifts = ", ".join(
+        f"{name} {shift:+.1%}" for name, shift in zip(_CHANNELS, balance, strict=True) if abs(shift) >= 5e-4
+    )
+    if other_filters:
+        same_response = np.exp(level) * (before * np.exp(slope)[:, None] + glare)
+        response = max(float(difference(pair.after, same_response)[~odd].mean()), response)
+        message += f", and white moved with it ({shifts})" if shifts else ""
+    else:
+        size = float(balance[np.argmax(np.abs(balance))])
+        causes.append(Cause("white_balance", size, "fraction", imbalance, f"the white balance changed: {shifts}"))
+    if odd.any():
+        names = tuple(pair.names[odd][np.argsort(-alone)])
+        remark = f"{some_of(names)} changed alone, by up to {alone.max():.1f}: stained, shaded or glinting"
+        causes.append(Cause("patch", float(alone.max()), "delta_e", float(alone.sum() / count), remark, names))
+    return [*causes, Cause("color_response", response, "delta_e", response, message)]
+
+
+def _share_left(gains: Array) -> float:
+    """A lamp's temperature moves red and blue about equally far, in opposite ways."""
+    red, blue = gains[::2] - gains[1]
+    return _LEFT_BY_A_LAMP if red * blue < 0 and 0.6 < abs(red / blue) < 1.5 else _LEFT_BY_GAINS
+
+
+def _light_causes(before: Array, light: Array, glare: float, effect: Callable[[Array], float]) -> list[Cause]:
+    """`light` is the logarithm of the change at each patch."""
+    # Exposure is what all patches share. So light that falls off to one side is not also a change of exposure.
     shared = float(np.clip(0, light.min(), light.max()))
     if np.ptp(light) < 0.25 * abs(shared):
         shared = float(light.mean())
-    stops, unevenness = shared / np.log(2), float(np.ptp(np.exp(light)) / np.exp(light).mean())
-    shifted = int(np.argmax(np.abs(balance - 1)))
-    shifts = ", ".join(
-        f"{name} {gain - 1:+.1%}"
-        for name, gain in zip(("red", "green", "blue"), balance, strict=True)
-        if abs(gain - 1) >= 5e-4
-    )
-    causes = [
-        Cause(
-            "exposure",
-            float(stops),
-            "stops",
-            effect(before * np.exp(shared)),
-            f"the exposure changed by {stops:+.2f} stop",
-        ),
-        Cause(
-            "uneven_light",
-            unevenness,
-            "fraction",
-            effect(before * np.exp(light - shared)[:, None]),
-            f"the light changed unevenly, by {unevenness:.1%} across the chart",
-        ),
+    stops, spread = float(shared / np.log(2)), float(np.ptp(np.exp(light)) / np.exp(light).mean())
+    exposed, uneven = effect(before * np.exp(shared)), effect(before * np.exp(light - shared)[:, None])
+    return [
+        Cause("exposure", stops, "stops", exposed, f"the exposure changed by {stops:+.2f} stop"),
+        Cause("uneven_light", spread, "fraction", uneven, f"the light changed by {spread:.1%} across the chart"),
         Cause("glare", glare, "fraction", effect(before + glare), f"glare changed by {glare:+.2%} of white"),
     ]
-    if odd.any():
-        names = tuple(pair.names[odd][np.argsort(-alone)])
-        message = f"{some_of(names)} changed alone, by up to {alone.max():.1f}: stained, shaded or glinting"
-        causes.append(Cause("patch", float(alone.max()), "delta_e", float(alone.sum() / count), message, names))
-
-    parameters[_CROSSTALK] = 0
-    left = difference(pair.after / np.exp(gains), _predict(parameters, before, terms) / np.exp(gains))[~odd].mean()
-    response, imbalance = float(np.sqrt(max(left**2 - 1.5 * noise.mean() ** 2, 0))), effect(before * balance)
-    message = "the camera's color response, or the light's spectrum, changed"
-    if response > 0.3 and (pair.other_camera or response > _RESPONSE_OVER_BALANCE * imbalance):
-        # Other sensitivities move the white too, and the level with it. That is their doing, not a cause of its own.
-        own_level = abs(stops) < 0.5 and pair.other_camera
-        rest = before * np.exp(light - shared * own_level)[:, None] + glare
-        response = max(float(difference(pair.after, rest)[~odd].mean()), response)
-        message += f", and white moved with it ({shifts})" if shifts else ""
-        causes = causes[own_level:]
-    else:
-        size = float(balance[shifted] - 1)
-        causes.append(Cause("white_balance", size, "fraction", imbalance, f"the white balance changed: {shifts}"))
-    return [*causes, Cause("color_response", response, "delta_e", response, message)]

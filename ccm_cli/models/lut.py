@@ -113,7 +113,7 @@ def fit(data: Training, options: Options) -> Fit:
         sample = whole_table if whole_table and everything else _Dual.of(data.take(rows), axis)
         smoothing = float(min(_SMOOTHINGS, key=sample.left_out_error))
     nodes = whole_table.nodes(smoothing) if whole_table else _nodes_by_bands(data, axis, smoothing)
-    return Fit((gains(1 / data.white_rgb), Lattice(upper, 1, nodes)), {"smoothing": smoothing})
+    return Fit((gains(1 / data.white_rgb), Lattice(upper, 1.0, nodes)), {"smoothing": smoothing})
 
 
 LUT = Method(

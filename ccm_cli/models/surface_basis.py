@@ -112,4 +112,4 @@ class Basis:
         axis = knots(_LATTICE_SIZE, upper, 2)
         grid = np.stack(np.meshgrid(axis, axis, axis, indexing="ij"), axis=-1)
         nodes = grid @ matrix.T + correction(grid.reshape(-1, 3)).reshape(grid.shape)
-        return Lattice(upper, 2, np.round(nodes, 12))
+        return Lattice(upper, 2.0, np.round(nodes, 12))

@@ -1,16 +1,14 @@
 """A frame through the kernel: demosaiced by it where it can, and by LibRaw where it cannot or is asked to."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
-from ccm_cli.capture.noise import estimate_sigma
+from ccm_cli.capture.noise import estimate_sigma, independent_sigma
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.transform.render import Source, render
 
-_NOISE_WINDOW = 600  # a multiple of every pattern's period
+_NOISE_WINDOW = 400
 _NOISE_WINDOWS_ACROSS = 3
 
 
@@ -37,23 +35,32 @@ def source_of(frame: Frame, balance: Array, demosaic: str) -> Source:
 
 
 def noise_of(source: Source) -> Array:
-    """(3,) standard deviations of the demosaiced values, from windows spread over the picture."""
-    height, width = source.data.shape[:2]
+    """(3,) standard deviations of the values that the model will see, from windows spread over the picture."""
     black = np.zeros((1, 1, 3)[: source.data.ndim], np.float32) if source.black is None else source.black
     frame = Frame(source.data, source.pattern, black, 0, 1, gain=source.gain)
-    tops, lefts = (
-        np.linspace(
-            0, max(side - _NOISE_WINDOW, 0), np.clip(side // _NOISE_WINDOW, 1, _NOISE_WINDOWS_ACROSS), dtype=int
-        )
-        for side in (height, width)
+    tops, lefts = (_window_starts(side) for side in frame.size)
+    height, width = (min(side, _NOISE_WINDOW) // 2 * 2 for side in frame.size)
+    parts = [frame.cropped((left, top, width, height)) for top in tops for left in lefts]
+    signal, stored = np.vstack([part.signal() for part in parts]), np.vstack([part.data for part in parts])
+    channels = np.arange(3) if source.pattern is None else np.tile(source.pattern, np.array(signal.shape) // 2)
+    signal = np.nan_to_num(signal * source.scale.astype(np.float32)[channels])
+    # Neither a blown sample nor one that was cut off at 0 shows any noise.
+    masked = np.where((stored >= source.clip[channels]) | (stored == 0), np.float32(np.nan), signal)
+    if source.pattern is None:
+        return estimate_sigma(masked)
+
+    # A mosaic's noise is easy to tell from its picture. What demosaicing makes of it is then found by adding as much.
+    by_site = independent_sigma(np.dstack([masked[y::2, x::2] for y in (0, 1) for x in (0, 1)])).reshape(2, 2)
+    added = np.random.default_rng(0).standard_normal(signal.shape, np.float32) * np.tile(
+        by_site, np.array(signal.shape) // 2
     )
-    ceiling = np.min((source.clip - black.max()) * source.scale)
-    windows = []
-    for part in (frame.cropped((left, top, _NOISE_WINDOW, _NOISE_WINDOW)) for top in tops for left in lefts):
-        window = np.empty((*part.size, 3), dtype=np.float32)
-        cropped = replace(source, data=part.data, pattern=part.pattern, black=part.black, gain=part.gain)
-        render(cropped, (), window, neutral=np.ones(3))
-        # Neither a blown area nor one that was cut off at 0 shows any noise.
-        window[(window.max(axis=2) > 0.98 * ceiling) | (part.data == 0).reshape(*part.size, -1).any(axis=2)] = np.nan
-        windows.append(window)
-    return estimate_sigma(np.vstack(windows))
+    images = np.empty((2, *signal.shape, 3), np.float32)
+    for mosaic, image in zip((signal, signal + added), images, strict=True):
+        render(Source(mosaic, np.ones(3), source.pattern), (), image, neutral=np.ones(3))
+    return (images[1] - images[0]).std(axis=(0, 1), dtype=float)
+
+
+def _window_starts(side: int) -> Array:
+    """Even, so that every window has the frame's pattern."""
+    count = np.clip(side // _NOISE_WINDOW, 1, _NOISE_WINDOWS_ACROSS)
+    return np.linspace(0, max(side - _NOISE_WINDOW, 0), count, dtype=int) // 2 * 2

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,9 +60,14 @@ def _by_order(file: Measurements, layout: Layout) -> list[Matching]:
     return [Matching(f"{how}, row by row", order), Matching(f"{how}, column by column", order[down_columns])]
 
 
-def possible_matchings(file: Measurements, layout: Layout) -> list[Matching]:
-    """The distinct ways to give each patch a row. Order counts only where names do not."""
+def possible_matchings(file: Measurements, layout: Layout, *, can_confirm: bool) -> list[Matching]:
+    """The distinct ways to give each patch a row. Where rows are named, their order in the file never counts."""
+    named, ordered = list(_candidates(file, layout)), _by_order(file, layout)
+    # Some programs make up positions that are not the chart's. Known colors can then vouch for the rows' numbers.
+    numbered = [
+        replace(m, how=f"{m.how}, against its names") for m in ordered if can_confirm and m.how.startswith("by number")
+    ]
     distinct: dict[bytes, Matching] = {}
-    for matching in list(_candidates(file, layout)) or _by_order(file, layout):
+    for matching in named + numbered if named else ordered:
         distinct.setdefault(matching.rows.tobytes(), matching)
     return list(distinct.values())

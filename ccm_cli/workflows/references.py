@@ -89,7 +89,9 @@ def chart_from(files: list[Measurements], layout: Layout, light: Spectra | None)
         samples = "only one sample" if count == 1 else f"only {count} samples"
         raise CcmError(f"{source}: it has {samples}, and {layout.name} has {len(layout.names)} patches. Check --chart.")
     readings = [
-        _reading(file, matching, layout, light) for file in files for matching in possible_matchings(file, layout)
+        _reading(file, matching, layout, light)
+        for file in files
+        for matching in possible_matchings(file, layout, can_confirm=bool(editions_of(layout.name)))
     ]
     if not readings:
         raise CcmError(

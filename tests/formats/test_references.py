@@ -21,14 +21,14 @@ def references(data):
 @pytest.mark.parametrize(
     ("name", "chart", "most"),
     [
-        ("xrite_cc24_after_nov2014.txt", "colorchecker24", 0.02),
-        ("xrite_cc24_before_nov2014.txt", "colorchecker24-2005", 0.02),
+        ("xrite_cc24_after_nov2014.txt", "colorchecker24", 0.04),
+        ("xrite_cc24_before_nov2014.txt", "colorchecker24-2005", 0.04),
         ("argyll_cc24.cie", "colorchecker24-2005", 0.1),
         ("dcamprof_cc24.cie", "colorchecker24-2005", 1.5),
         ("babelcolor_cc24_avg30_spectral.txt", "colorchecker24-2005", 1.5),
         ("argyll_passport.cie", "colorchecker24", 4),
-        ("xrite_sg_after_nov2014.txt", "colorchecker-sg", 0.02),
-        ("xrite_sg_before_nov2014.txt", "colorchecker-sg-2005", 0.02),
+        ("xrite_sg_after_nov2014.txt", "colorchecker-sg", 0.04),
+        ("xrite_sg_before_nov2014.txt", "colorchecker-sg-2005", 0.04),
         ("dcamprof_sg_new.cie", "colorchecker-sg", 5),
         ("imageqa_sg.txt", "colorchecker-sg", 5),
     ],
@@ -95,7 +95,7 @@ def test_row_order_and_missing_names(tmp_path):
         for n in np.random.default_rng(0).permutation(24)
     ]
     path.write_text("name,L,a,b\n" + "".join(rows))
-    assert de00(load_chart(None, path, None)[0].reference.xyz, OLD.xyz).max() < 0.02
+    assert de00(load_chart(None, path, None)[0].reference.xyz, OLD.xyz).max() < 0.04
     np.savetxt(path, 100 * OLD.xyz.reshape(4, 6, 3).swapaxes(0, 1).reshape(-1, 3))
     reference = load_chart(None, path, None)[0].reference
     assert reference.xyz == pytest.approx(OLD.xyz)

@@ -90,7 +90,7 @@ def test_the_default_has_no_steps_along_hue_or_gray():
         ring = hue_vectors(np.linspace(0, 360, 3601))
         ring = 0.3 * (1 + saturation * ring / np.linalg.norm(ring, axis=1, keepdims=True) / 0.817)
         steps = np.linalg.norm(np.diff(model.apply(ring * model.white_rgb), axis=0), axis=1)
-        assert steps.max() < 3 * np.median(steps)
+        assert np.abs(np.log(steps[1:] / steps[:-1])).max() < 0.7  # a kink may be, but no jump
     grays = xyz_to_lab(model.apply(np.linspace(0, 1.2, 200)[:, None] * model.white_rgb), model.white_xyz)
     assert np.abs(grays[:, 1:]).max() < 1e-4
 

@@ -121,7 +121,7 @@ def test_rawtherapee_renders_our_dcp_as_apply_does(ccm, model_file, program, spe
 
 def test_a_dual_illuminant_profile(ccm, model_file, program):
     ccm("export", model_file("auto", light="D65"), model_file("wpcc", light="A"), "-o dual.dcp")
-    (tags,) = json.loads(subprocess.check_output([program("exiftool"), "-j", "-n", "dual.dcp"]))
+    (tags,) = json.loads(subprocess.check_output([program("exiftool"), "-j", "-n", "-m", "dual.dcp"]))
     assert (tags["CalibrationIlluminant1"], tags["CalibrationIlluminant2"]) == (17, 21) and "Warning" not in tags
     assert {"ProfileHueSatMapData1", "ProfileHueSatMapData2", "ProfileToneCurve"} <= set(tags)
     for index, light in ((1, "A"), (2, "D65")):
