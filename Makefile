@@ -37,6 +37,7 @@ sample-data: $(READY)
 		$(SIMULATE) --reflectances out/scenes/$$scene.npz --seed 1 -o sample_data/scenes/$$scene.dng || exit 1; \
 	done
 	$(SIMULATE) --reflectances cie-99 --size 480x320 --seed 2 -o sample_data/scenes/surfaces.dng
+	$(BIN)/python sample_data/before_and_after.py docs/before-and-after.png
 
 # Each of these rewrites its tables in docs/.
 reproduce accuracy bench finder: $(READY)

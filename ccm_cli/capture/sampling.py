@@ -57,7 +57,14 @@ def sample_patch(frame: Frame, center: Array, axes: Array, levels: Array) -> Sam
         channels.append((plane[picked], cell_of[picked], codes[picked] >= levels[channel]))
     if min(len(values) for values, _, _ in channels) == 0:
         return Sample(_NOTHING.mean, _NOTHING.std, _NOTHING.counts, inside, 0.0, 0.0, 0.0)
-    return _robust_mean(channels, across, inside, code=1 / frame.span if frame.data.dtype.kind == "u" else 0.0)
+    return _robust_mean(channels, across, inside, _coarseness(frame, float(channels[1][0].mean())))
+
+
+def _coarseness(frame: Frame, level: float) -> float:
+    """How far the file's format alone may move a value near `level`."""
+    if frame.encoding in ("srgb", "profile") and frame.white_level == 255:
+        return 8 * 2.3 * max(level, 0.003) ** 0.58 / 255  # some codes of the sRGB curve, as JPEG leaves them
+    return 1 / frame.span if frame.data.dtype.kind == "u" else 0.0
 
 
 def _robust_mean(channels: list[tuple[Array, Array, Array]], across: int, inside: float, code: float) -> Sample:

@@ -38,7 +38,7 @@ def _swatches(patches: Patches) -> dict[str, Any]:
 def _patch_pictures(patches: Patches, metric: str) -> list[Picture]:
     pictures = [
         (f"Error per patch, {patches.kind}", plots.errors_by_patch(patches, metric), True),
-        ("From reference to corrected on the u′v′ diagram, to scale", plots.chromaticity_arrows(patches), False),
+        ("From reference to corrected, in u′v′", plots.chromaticity_arrows(patches), False),
     ]
     if are_neutral(patches.data.xyz, patches.data.whites).any():
         pictures.append(("The gray ramp", plots.gray_ramp(patches), False))

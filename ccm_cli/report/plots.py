@@ -83,8 +83,11 @@ def chromaticity_arrows(axes: Any, patches: Patches) -> None:
     start, end = uv_prime(patches.data.xyz[shown]), uv_prime(patches.predicted[shown])
     locus = uv_prime(datasets.observer().on(np.arange(400.0, 701.0, 2)).T)
     axes.fill(*locus.T, facecolor="#f4f5f7", edgecolor=_GRAY)
-    axes.scatter(*start.T, c=_colors(patches)[shown], s=34, edgecolors=_INK, linewidths=0.4)
-    axes.quiver(*start.T, *(end - start).T, angles="xy", scale_units="xy", scale=1, width=0.005, color=_INK)
+    axes.scatter(*start.T, c=_colors(patches)[shown], s=26, edgecolors=_INK, linewidths=0.4, zorder=3)
+    # A good model's errors would hide under the dots.
+    zoom = int(np.clip(0.035 / (np.percentile(np.linalg.norm(end - start, axis=1), 90) + 1e-9), 1, 10))
+    axes.quiver(*start.T, *(zoom * (end - start)).T, angles="xy", scale_units="xy", scale=1, width=0.004, color=_INK)
+    axes.set_title("Arrows to scale" if zoom == 1 else f"Arrows enlarged {zoom} times", loc="left", fontsize=9)
     low, high = np.clip([start.min(axis=0) - 0.05, start.max(axis=0) + 0.05], 0, 0.7)
     axes.set(xlabel="u′", ylabel="v′", xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
 

@@ -1,0 +1,15 @@
+"""`make bench`: speed and memory beside peers, into docs/accuracy-and-speed.md. It writes up to 7 GB."""
+
+from benchmarks.common import chosen
+from benchmarks.speed import batches, demosaic, in_memory, latency
+
+if __name__ == "__main__":
+    chosen(
+        {
+            "throughput": batches.throughput,
+            "in-memory": in_memory.table,
+            "demosaic": demosaic.table,
+            "memory": batches.memory,
+            "latency": latency.table,
+        }
+    )

@@ -1,0 +1,42 @@
+"""What a lab would write without ccm, on two threads: scripts.py ahd|floor|cctiff INPUT_FOLDER OUTPUT_FOLDER."""
+
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+
+def ahd(source: Path, target: Path) -> None:
+    import cv2
+    import numpy as np
+    import rawpy
+    import tifffile
+
+    with rawpy.imread(str(source)) as raw:
+        linear = {"gamma": (1, 1), "no_auto_bright": True, "output_bps": 16, "adjust_maximum_thr": 0}
+        rgb = raw.postprocess(output_color=rawpy.ColorSpace.raw, user_wb=[1, 1, 1, 1], **linear)
+    matrix = np.array([[1.4, 0.2, -0.1], [-0.1, 1.3, -0.3], [0.1, -0.3, 1.7]], dtype=np.float32)
+    tifffile.imwrite(target, cv2.transform(rgb, matrix), photometric="rgb")
+
+
+def floor(source: Path, target: Path) -> None:
+    """Unpacking and writing alone."""
+    import numpy as np
+    import rawpy
+    import tifffile
+
+    with rawpy.imread(str(source)) as raw:
+        size = raw.raw_image_visible.shape
+    tifffile.imwrite(target, np.zeros((*size, 3), np.uint16), photometric="rgb")
+
+
+def cctiff(source: Path, target: Path) -> None:
+    profiles = [source.parents[1] / name for name in ("camera.icc", "prophoto.icc")]
+    subprocess.run(["cctiff", "-N", "-ir", profiles[0], "-ir", profiles[1], source, target], check=True)
+
+
+if __name__ == "__main__":
+    script, inputs, outputs = {"ahd": ahd, "floor": floor, "cctiff": cctiff}[sys.argv[1]], *map(Path, sys.argv[2:])
+    outputs.mkdir()
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda source: script(source, outputs / f"{source.stem}.tif"), sorted(inputs.iterdir())))
