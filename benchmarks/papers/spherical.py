@@ -1,20 +1,16 @@
 """Vazquez-Corral, Connah and Bertalmío (2014): Tables 1 to 9."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from benchmarks.common import Data, in_parallel, publish
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry import datasets
-from ccm_cli.colorimetry.spectra import GRID, Spectra
-from ccm_cli.formats.npz import read_scenes
+from ccm_cli.colorimetry.spectra import Spectra
 from ccm_cli.models.method import Fit
 from ccm_cli.models.registry import fit_stages
 from ccm_cli.models.training import Training, prepare
 from ccm_cli.transform.chain import apply_chain
-from ccm_cli.workflows.simulate import simulate_table
-from ccm_cli.workflows.sources import load_light, load_spec
+from ccm_cli.workflows.sources import load_spec
 
 _METRICS = ("de76", "de00")
 _SINGLE_LIGHTS = ("D65", "A", "F2")
@@ -82,16 +78,13 @@ def _one_camera(data: Data, camera: str, seed: int) -> dict[str, Array]:
     sensors = [_sensor_gain(sensitivities, sample, _fit(sample, sphere + "de76"))]
 
     scenes = data.folder / "scenes"
-    pixels = np.concatenate([scene.reflectance[4::8, 4::8].reshape(-1, len(GRID)) for scene in read_scenes(scenes)])
-    table = simulate_table(sensitivities, Spectra("scenes", ("",) * len(pixels), GRID, pixels), load_light("D65"))
-    on_scenes = prepare(replace(table, reflectance=None))
     for objective, scale in (
         ("scielab", 1),
         (f"cid,cid_table={data.folder / 'metrics' / 'lab2000hl_ab_table.npz'}", 100),
     ):
-        fit = _fit(on_scenes, f"{sphere}{objective},scenes={scenes}")
+        fit = _fit(pooled, f"{sphere}{objective},scenes={scenes}")
         pairs.append([scale * fit.details["scenes"][name] for name in ("least_squares", "held_out")])
-        sensors.append(_sensor_gain(sensitivities, on_scenes, fit))
+        sensors.append(_sensor_gain(sensitivities, pooled, fit))
     return {"pairs": np.array(pairs), "pooled": np.array(errors), "sensors": np.array(sensors)}
 
 

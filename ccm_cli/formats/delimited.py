@@ -48,6 +48,11 @@ class Sheet:
     def is_empty(self, column: int) -> bool:
         return not any(row[column].strip() for row in self.rows)
 
+    def is_text(self, column: int) -> bool:
+        """Whether it holds remarks: some words, and nothing like a number."""
+        cells = [row[column].strip() for row in self.rows]
+        return any(cells) and not any(re.match(r"[-+.,\d#]|(?i:nan|inf|n/a)$", cell) for cell in cells)
+
     def numbers(self, columns: Sequence[int], optional: Array | None = None) -> Array:
         """(rows, columns). An empty cell is an error, except in the rows marked `optional`, where it is NaN."""
         cells = [row[column] for row in self.rows for column in columns]
@@ -104,7 +109,9 @@ class Sheet:
                 f"{where(index)}: in '{shorten(cells[index])}' the comma may be a decimal mark or a thousands mark. "
                 "Save the numbers without thousands marks and with decimal points."
             )
-        if comma and point:  # columns may differ, but not the cells of one
+        if comma and point:
+            if not any(pattern.fullmatch(cell) for pattern in _THOUSANDS.values() for cell in cells):
+                return None  # both are decimal marks, and no cell leaves room for doubt
             return "," if any("." in cell and not _THOUSANDS["."].fullmatch(cell) for cell in cells) else "."
         return "." if comma else ","
 

@@ -31,6 +31,7 @@ _GROUPS = {
 }
 # Joined tables may have these for some rows only, and a fit can do without them.
 _DISPENSABLE = ("rgb_std", "pixels", "centers", "cells", "layout")
+_SUMMARY_NAMES = frozenset(("total", "grand total", "sum", "mean", "average"))
 _NAME_COLUMNS = ("patch", "patch_name", "name", "sample_name", "sample_id", "id")
 
 
@@ -84,6 +85,8 @@ def parse_patch_csv(text: str, source: str) -> PatchTable:
     rgb = _group(sheet, "RGB", left_out)
     if rgb is None:
         raise CcmError(f"{source}: the columns R, G and B are empty.")
+    summaries = np.array([name.lower().rstrip(":") in _SUMMARY_NAMES for name in names])
+    _require(sheet, ~summaries | left_out, "this row sums up the others, and is no patch. Remove it")
     _require(sheet, np.array([bool(name) for name in names]), "the patch has no name")
 
     arrays: dict[str, Array] = {}

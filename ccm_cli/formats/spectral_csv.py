@@ -19,7 +19,7 @@ def has_wavelength_column(cells: list[str]) -> bool:
 
 
 def spectra_of_sheet(sheet: Sheet, axis: int) -> Spectra:
-    columns = [at for at, name in enumerate(sheet.header) if at != axis and name]
+    columns = [at for at, name in enumerate(sheet.header) if at != axis and name and not sheet.is_text(at)]
     if not columns:
         raise CcmError(f"{sheet.source}: there is a wavelength column, but no spectrum beside it.")
     wavelengths = sheet.numbers([axis])[:, 0]

@@ -67,6 +67,11 @@ def test_resaved_configs_read_the_same(saving, tmp_path):
     assert str(load_spec(config=tmp_path / "config.yaml")) == "lut-9,smoothing=0.001"
 
 
+def test_remarks_and_mixed_decimal_marks_in_spectra(tmp_path):
+    (tmp_path / "light.csv").write_text("nm;power;Remarks\n400;0,25;checked\n700;9.5e-05;\n")
+    assert read_spectra(tmp_path / "light.csv").values.tolist() == [[0.25, 9.5e-05]]
+
+
 def test_paths_in_a_config_are_relative_to_it(tmp_path):
     (tmp_path / "camera.csv").write_text("wavelength,R,G,B\n400,0,0.1,1\n550,0.2,1,0.1\n700,1,0,0\n")
     (tmp_path / "config.yaml").write_text("model: spherical\ncamera: camera.csv\n")
@@ -123,6 +128,7 @@ def test_names_that_look_like_formulas_stay_text(tmp_path):
         (lambda text: re.sub(r"(?m)^([a-z_0-9.]+)(,0\.\d+){3}", r"\1,0,0,0", text), "every patch is black"),
         (lambda text: re.sub(r"(?m)^([a-z_0-9.]+)(,0\.\d+)(?:,0\.\d+){2}", r"\1\2\2\2", text), "all gray"),
         (lambda text: "patch;R;G;B;X;Y;Z\na;1,234;2;3;4;5;6\n", "decimal mark or a thousands mark"),
+        (lambda text: text + text.splitlines()[-1].replace("black", "Total"), "line 26: this row sums up"),
         (lambda text: "PK\x03\x04", "spreadsheet"),
     ],
 )
