@@ -26,6 +26,8 @@ PROVENANCE = (
     "sensor",
     "overridden",
 )
+# Each `status` but ok.
+FAULTS = ("clipped", "uneven", "outlier", "outside", "small", "noisy")
 ROW_ARRAYS = (
     "rgb",
     "weight",
@@ -70,6 +72,16 @@ class PatchTable:
     def column(self, name: str) -> tuple[str, ...]:
         """A text column, empty where it is not known."""
         return self.text.get(name) or ("",) * len(self)
+
+    @property
+    def first_full_scale(self) -> float:
+        """That of the first usable row, whose exposure and units the whole table is in."""
+        return 1.0 if self.full_scale is None else float(self.full_scale[np.argmax(self.weight > 0)])
+
+    def scaled(self, factors: Array) -> "PatchTable":
+        """With each row's camera values multiplied by its factor, (n,)."""
+        present = [name for name in ("rgb", "white_rgb", "rgb_std", "full_scale") if getattr(self, name) is not None]
+        return replace(self, **{name: (getattr(self, name).T * factors).T for name in present})
 
     def take(self, rows: Array) -> "PatchTable":
         """The rows picked by an index array or a mask."""

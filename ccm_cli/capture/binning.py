@@ -26,7 +26,9 @@ def binned(frame: Frame, factor: int) -> Array:
         count = min(band, height - start)
         rows = slice(start * factor, (start + count) * factor)
         signal = (
-            np.nan_to_num(frame.signal(rows, columns), copy=False) if not frame.bounded else frame.signal(rows, columns)
+            np.clip(np.nan_to_num(frame.signal(rows, columns)), -1e6, 1e6)
+            if not frame.bounded
+            else frame.signal(rows, columns)
         )
         if frame.pattern is None:
             result[start : start + count] = _shrunk(signal, count, width)

@@ -49,7 +49,7 @@ def measure(frame: Frame, grid: Grid, chart: Chart, levels: Array, misfits: Arra
     if linear and white is not None:
         notices += checks.lighting_notices(rgb[ok] / white, reference.xyz[ok], reference.white, centers[ok])
     if (lowest := float(levels.min())) < frame.white_level - 0.02 * frame.span:
-        message = f"the sensor saturates at about {lowest:.0f}, under the white level of {frame.white_level:g}"
+        message = f"the sensor saturates at about {lowest:.5g}, under the white level of {frame.white_level:g}"
         notices.append(Notice("low-saturation", message))
 
     count = len(rgb)

@@ -11,7 +11,11 @@ _SAMPLES = 250_000  # per site
 def clip_levels(frame: Frame) -> Array:
     """(3,): the stored value from which each channel counts as clipped."""
     if not frame.bounded:
-        return np.full(3, np.inf)
+        # Floats have no ceiling, but those made from clipped data end at exactly 1.
+        channels = _channel_samples(frame)
+        capped = all(np.nanmax(samples, initial=0) <= 1 for samples in channels)
+        heaped = any(np.count_nonzero(samples == 1) > max(24, samples.size / 1000) for samples in channels)
+        return np.full(3, 1.0 if capped and heaped else np.inf)
     nominal = frame.white_level - 0.001 * frame.span
     levels = np.full(3, nominal)
     if frame.encoding not in ("raw", "linear"):
@@ -49,7 +53,7 @@ def _pile(samples: Array, frame: Frame) -> float | None:
     values = samples[samples > top - 0.1 * (top - frame.black_level)]
     codes = np.unique(values)
     # Data may use only every fourth or sixteenth code.
-    code_step = float(np.diff(codes).min()) if len(codes) > 1 else 1.0
+    code_step = float(np.diff(codes).min()) if len(codes) > 1 else float(frame.data.dtype.kind == "u")
     band = max(0.0015 * (top - frame.black_level), 0.5 * code_step)
     in_top = np.count_nonzero(values >= top - band)
     under = np.count_nonzero((values < top - band) & (values >= top - 3 * band))

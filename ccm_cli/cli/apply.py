@@ -85,7 +85,9 @@ def command(session: Session, model_path: Path, inputs: tuple[Path, ...], output
         from ccm_cli.workflows.apply_table import apply_to_table
 
         _refuse_image_options()
-        output = output / f"{inputs[0].stem}.csv" if output.is_dir() else output
+        output = (
+            output / f"{inputs[0].stem}.csv" if output.is_dir() or not (output.suffix or output.exists()) else output
+        )
         protect_inputs([output], [model_path, *inputs, values["white"]])
         outcomes = [apply_to_table(model, inputs[0], output, correction)]
         _show(session, outcomes[0])

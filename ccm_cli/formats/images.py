@@ -120,6 +120,7 @@ def _frame_of(stored: Stored, path: Path, decoding: Decoding) -> Frame:
         orientation=exif.orientation_of(stored.tags),
         shot=exif.shot_of(stored.tags),
         corrected=stored.tags.get(exif.SOFTWARE) == SOFTWARE,
+        notices=(Notice("more-pages", "it holds several pictures, and only the first was read"),) * stored.more_pages,
     )
     if pixels.ndim == 2 or pixels.shape[2] < 3:
         if decoding.sensor is None:
@@ -160,7 +161,7 @@ def _linearized(frame: Frame, stored: Stored, encoding: str | None, path: Path) 
         "color changes that no model can undo, so it characterizes a camera badly. Use RAW"
     )
     # Kept on the file's own scale, so that black and white levels mean the same either way.
-    return replace(frame, data=linear, encoding=encoding or "", notices=(Notice("rendered", message),))
+    return replace(frame, data=linear, encoding=encoding or "", notices=(*frame.notices, Notice("rendered", message)))
 
 
 def _through(curve: icc.Curve, plane: Array, full: float) -> Array:

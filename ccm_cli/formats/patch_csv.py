@@ -16,7 +16,7 @@ from ccm_cli.formats.delimited import Sheet, format_sheet, parse_sheet
 from ccm_cli.formats.files import write_text
 from ccm_cli.formats.measurements import spectral_columns
 from ccm_cli.formats.text import header_key
-from ccm_cli.patches import PROVENANCE, PatchTable
+from ccm_cli.patches import FAULTS, PROVENANCE, PatchTable
 
 _GROUPS = {
     "xyz": ("X", "Y", "Z"),
@@ -79,7 +79,8 @@ def parse_patch_csv(text: str, source: str) -> PatchTable:
     names = sheet.texts(name_column)
 
     given_weight = _group(sheet, ["weight"])
-    weight = np.ones(count) if given_weight is None else given_weight[:, 0]
+    statuses = ("",) * count if (at := sheet.find("status")) is None else sheet.texts(at)
+    weight = 1.0 - np.isin(statuses, FAULTS) if given_weight is None else given_weight[:, 0]
     _require(sheet, weight >= 0, "weight is negative")
     left_out = weight == 0  # such a row may have blanks
     rgb = _group(sheet, "RGB", left_out)
@@ -101,13 +102,24 @@ def parse_patch_csv(text: str, source: str) -> PatchTable:
     notices: tuple[Notice, ...] = ()
     if "xyz" not in arrays and (lab := _group(sheet, ("lab_L", "lab_a", "lab_b"), left_out)) is not None:
         if "white_xyz" not in arrays:
-            white, notices = _lab_white(texts.get("illuminant", ("",))[0], source)
-            arrays["white_xyz"] = np.tile(white, (count, 1))
+            lights = texts.get("illuminant", ("",) * count)
+            whites = {light: _lab_white(light, source) for light in dict.fromkeys(lights)}
+            arrays["white_xyz"] = np.array([whites[light][0] for light in lights])
+            notices = tuple(notice for _, own in whites.values() for notice in own)
         arrays["xyz"] = lab_to_xyz(np.nan_to_num(lab), arrays["white_xyz"])
     if (reflectance := _reflectance(sheet, left_out)) is not None:
         arrays["reflectance"] = reflectance
     table = PatchTable(names, np.nan_to_num(rgb), weight, text=texts, source=source, notices=notices)
-    return replace(table, **arrays)  # type: ignore[arg-type]
+    return _in_one_unit(replace(table, **arrays))  # type: ignore[arg-type]
+
+
+def _in_one_unit(table: PatchTable) -> PatchTable:
+    """Joined tables may count in different units. Small differences in full_scale are those of exposure, and stay."""
+    if table.full_scale is None:
+        return table
+    first, own = table.first_full_scale, table.full_scale
+    counted = (np.maximum(own, first) >= 255) & (own > 0)
+    return table.scaled(np.divide(first, own, out=np.ones(len(table)), where=counted))
 
 
 def _require(sheet: Sheet, good: Array, problem: str) -> None:

@@ -21,6 +21,7 @@ class Stored:
     gamma: float | str | None = None  # PNG's own word on its encoding: an exponent, or "srgb"
     bits: int | None = None  # where fewer are used than the type has
     premultiplied: bool = False
+    more_pages: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,6 +55,7 @@ def read_tiff(path: Path) -> Stored:
             tags,
             page.iccprofile,
             bits=page.bitspersample if isinstance(page.bitspersample, int) else None,
+            more_pages=sum(not other.is_reduced for other in file.pages[:8]) > 1,
             premultiplied=tuple(page.extrasamples) == (1,),
         )
 

@@ -39,6 +39,11 @@ class FittedModel:
     def exposure_invariant(self) -> bool:
         return is_exposure_invariant(self.stages)
 
+    @property
+    def known_full_scale(self) -> float | None:
+        """None if the table was in counts and did not say so."""
+        return self.full_scale if self.brightest <= 2.5 * self.full_scale else None
+
     def apply(self, rgb: Array) -> Array:
         """(..., 3) camera RGB in the table's units, to XYZ with white at Y = 1, in float64."""
         return apply_chain(self.stages, rgb)

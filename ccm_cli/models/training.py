@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.colorimetry.cielab import xyz_to_lab
+from ccm_cli.colorimetry.cielab import uv_prime, xyz_to_lab
 from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.colorimetry.spaces import same_white
 from ccm_cli.colorimetry.white import estimate_white
@@ -60,7 +60,8 @@ class Training:
         return replace(self, white_rgb=estimate_white(self.rgb, self.xyz, self.white_xyz, self.weight))
 
 
-def prepare(table: PatchTable) -> Training:
+def prepare(table: PatchTable, *, align: bool = True) -> Training:
+    """`align` brings every capture to the first one's exposure."""
     if table.xyz is None:
         raise CcmError(f"{table.source}: there are no reference colors. Add the columns X, Y, Z, or L, a, b.")
     usable = table.take(table.weight > 0)
@@ -80,6 +81,7 @@ def prepare(table: PatchTable) -> Training:
         source = BRIGHTEST
         message = f"the table has no white columns, so the brightest patch, {usable.names[brightest]}, is the white"
         notices.append(Notice("white-from-patch", message))
+        notices += _doubts_about_white(usable.xyz, brightest, usable.names[brightest])
     if not (whites > 0).all():
         raise CcmError(f"{table.source}: the reference white must be above 0 in X, Y and Z.")
     scale = _reference_scale(rgb, usable.xyz, whites)
@@ -91,8 +93,13 @@ def prepare(table: PatchTable) -> Training:
     gain = np.ones_like(rgb)
     if camera_whites is not None:
         _require_positive(camera_whites, table.source)
-        if not pooled:
-            gain = _to_first_exposure(camera_whites, notices)
+    captures = label_numbers(usable.column("capture"))
+    if align and not pooled and camera_whites is not None and source == GIVEN:
+        gain = _to_first_exposure(camera_whites, notices)
+    elif align and not pooled and captures.any():
+        gain = _levels_of_captures(rgb, xyz, captures)[:, None] * gain
+        if camera_whites is not None:
+            camera_whites = camera_whites * gain[np.argmax(xyz[:, 1])]
     mean_white = whites.mean(axis=0)
     data = Training(
         names=np.array(usable.names, dtype=object),
@@ -101,7 +108,7 @@ def prepare(table: PatchTable) -> Training:
         whites=whites,
         weight=usable.weight / usable.weight.mean(),
         groups=label_numbers(usable.names),
-        captures=label_numbers(usable.column("capture")),
+        captures=captures,
         white_rgb=np.ones(3) if camera_whites is None else camera_whites.mean(axis=0) if pooled else camera_whites[0],
         white_xyz=mean_white / mean_white[1],
         white_source=NEUTRALS if camera_whites is None else source,
@@ -117,6 +124,32 @@ def prepare(table: PatchTable) -> Training:
         data = data.with_estimated_white()
         _require_positive(data.white_rgb, table.source)
     return data
+
+
+def _doubts_about_white(xyz: Array, row: int, name: str) -> list[Notice]:
+    """A chart's colors lie around its white. With the white row missing, the brightest is a yellow at their edge."""
+    places = uv_prime(xyz[xyz[:, 1] > 0])
+    others = places - uv_prime(xyz[row])
+    angles = np.sort(np.arctan2(*others[np.linalg.norm(others, axis=1) > 0.004].T))
+    if len(angles) < 8 or np.diff(angles, append=angles[0] + 2 * np.pi).max() < 0.8 * np.pi:
+        return []
+    message = (
+        f"the brightest patch, {name}, is a color and not a white, so grays will come out tinted. Add "
+        "white_X, white_Y and white_Z"
+    )
+    return [Notice("colored-white", message)]
+
+
+def _levels_of_captures(rgb: Array, xyz: Array, captures: Array) -> Array:
+    """(n,) gains to the first capture's exposure, from the patches. A capture with too few to tell is left as it is."""
+    first = captures == 0
+    to_rgb = np.linalg.lstsq(xyz[first], rgb[first])[0]
+    counts, measured, expected = (
+        np.bincount(captures, each) for each in (None, rgb.sum(axis=1), (xyz @ to_rgb).sum(axis=1))
+    )
+    known = (counts >= 6) & (counts[0] >= 12) & (measured > 0) & (expected > 0)
+    ratios = np.divide(expected, measured, out=np.ones(len(counts)), where=known)
+    return ratios[captures] / ratios[0]
 
 
 def _require_positive(white: Array, source: str) -> None:

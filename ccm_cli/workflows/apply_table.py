@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, Notice, some_of
 from ccm_cli.formats.patch_csv import write_xyz_csv
 from ccm_cli.formats.tables import read_table
 from ccm_cli.models.model import FittedModel
 from ccm_cli.transform.chain import apply_chain
 from ccm_cli.workflows.correction import Correction, rebalancing, retuned
 from ccm_cli.workflows.file_job import Outcome
-from ccm_cli.workflows.testing import in_units_of, origin_notices
+from ccm_cli.workflows.testing import in_units, origin_notices
 
 
 def apply_to_table(model: FittedModel, path: Path, output: Path, correction: Correction) -> Outcome:
-    table = in_units_of(model, read_table(path))
+    table = in_units(read_table(path), model.known_full_scale)
     if correction.white == "as-shot":
         raise CcmError("a table records no white balance, so --white as-shot cannot work. Give R,G,B or a table.")
     before = np.ones(3) if isinstance(correction.white, str) else rebalancing(model, np.array(correction.white))
@@ -28,5 +28,9 @@ def apply_to_table(model: FittedModel, path: Path, output: Path, correction: Cor
     elif correction.sigma is not None:
         stages, measures = retuned(model, before * np.array(correction.sigma))
     write_xyz_csv(output, table.names, apply_chain(stages, table.rgb * before))
-    notices = (*table.notices, *origin_notices(model, table))
+    notices = [*table.notices, *origin_notices(model, table)]
+    if left_out := [table.names[row] for row in np.flatnonzero(table.weight == 0)]:
+        notices.append(
+            Notice("left-out", f"these rows have weight 0, so their X, Y, Z may mean nothing: {some_of(left_out)}")
+        )
     return Outcome(path, output, "written", "", tuple(notice.about(path) for notice in notices), measures)

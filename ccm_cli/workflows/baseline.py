@@ -1,5 +1,7 @@
 """A shot set against an earlier one, patch by patch."""
 
+from collections import Counter
+
 import numpy as np
 
 from ccm_cli.arrays import Array
@@ -13,10 +15,20 @@ _FEWEST_PATCHES = 6
 _MOST_PATCHES = 5000
 
 
-def _rows(table: PatchTable) -> dict[str, int]:
-    """Each patch's first usable row. An outlier was measured well, and may be just what has drifted."""
-    usable = (table.weight > 0) | (np.array(table.column("status")) == "outlier")
-    return {table.names[row]: row for row in np.flatnonzero(usable)[::-1].tolist()}
+def _shots(table: PatchTable) -> list[dict[str, int]]:
+    """Each patch's row, for each time that the table holds the chart.
+
+    An outlier is kept: it was measured well, and may be just what has drifted.
+    """
+    usable, seen = (table.weight > 0) | (np.array(table.column("status")) == "outlier"), Counter[str]()
+    shots: list[dict[str, int]] = []
+    for row, name in enumerate(table.names):
+        if seen[name] == len(shots):
+            shots.append({})
+        if usable[row]:
+            shots[seen[name]][name] = row
+        seen[name] += 1
+    return [shots[0], *(shot for shot in shots[1:] if len(shot) >= _FEWEST_PATCHES)]
 
 
 def _variance(table: PatchTable) -> Array | None:
@@ -28,8 +40,22 @@ def _variance(table: PatchTable) -> Array | None:
 
 
 def drift_between(baseline: PatchTable, table: PatchTable, model: FittedModel, white: Array, metric: str) -> Drift:
-    """`white` is the camera's, in the baseline."""
-    earlier, later = _rows(baseline), _rows(table)
+    """Of a table with several shots, the one that drifted most. `white` is the camera's, in the baseline."""
+    before, after = _shots(baseline), _shots(table)
+    pairs = zip(before if len(before) == len(after) else [before[0]] * len(after), after, strict=True)
+    drifts = [_drift(baseline, earlier, table, later, model, white, metric) for earlier, later in pairs]
+    return max(drifts, key=lambda drift: drift.mean)
+
+
+def _drift(
+    baseline: PatchTable,
+    earlier: dict[str, int],
+    table: PatchTable,
+    later: dict[str, int],
+    model: FittedModel,
+    white: Array,
+    metric: str,
+) -> Drift:
     names = sorted(set(earlier) & set(later), key=later.__getitem__)[:_MOST_PATCHES]
     if len(names) < max(_FEWEST_PATCHES, min(len(later), _MOST_PATCHES) / 2):
         raise CcmError(

@@ -14,6 +14,7 @@ from ccm_cli.formats.files import clear_leftovers, read_ahead, require_writable_
 from ccm_cli.formats.folders import find_inputs
 from ccm_cli.formats.images import capture_suffixes
 from ccm_cli.formats.model_json import format_model
+from ccm_cli.formats.tables import is_table
 from ccm_cli.models.model import FittedModel
 from ccm_cli.transform import native
 from ccm_cli.workflows.correction import Correction, check_usable_on_images
@@ -45,6 +46,8 @@ def plan_batch(
     options: BatchOptions,
 ) -> tuple[Settings, list[Task]]:
     check_usable_on_images(model, correction)
+    if all(map(is_table, inputs)):
+        raise CcmError("tables are corrected one at a time. Give one, or join them.")
     if options.scheduler and options.jobs:
         raise CcmError("--jobs does not apply with --scheduler, where the cluster's workers set the pace.")
     if output.suffix.lower() in _OTHER_FILE_SUFFIXES and not output.is_dir():

@@ -26,7 +26,7 @@ from ccm_cli.models.validation import (
 from ccm_cli.patches import PatchTable
 from ccm_cli.workflows.fit import FitOptions, corrects_shot, cross_validate
 from ccm_cli.workflows.parallel import Progress, Workers
-from ccm_cli.workflows.testing import prepare_test
+from ccm_cli.workflows.testing import in_units, prepare_test
 
 DEFAULT_MODELS = ("lcc", "wpcc", "pcc-2", "rpcc-2", "nhppcc-4", "nhppcc-6", "surface", "auto")
 
@@ -81,7 +81,8 @@ def compare(
         raise CcmError("compare needs one way to hold patches out: --cv loo, --cv FOLDS or --test.")
     tested: Training | None = None
     if test:
-        tested = prepare_test(test, data)
+        stated = table.full_scale is not None or table.rgb.max() <= 2.5
+        tested = prepare_test(in_units(test, table.first_full_scale if stated else None), data)
         notices += [notice.about(test.source) for notice in tested.notices]
 
     rows, steps = [], folds.count if folds else 1

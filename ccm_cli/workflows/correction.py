@@ -54,7 +54,11 @@ def parse_white(text: str) -> White:
         return text.lower()
     values = [to_number(part) for part in text.replace(":", ",").split(",")]
     if None in values and (Path(text).exists() or Path(text).suffix[1:2].isalpha()):
-        return tuple(prepare(read_table(Path(text))).white_rgb.tolist())
+        data = prepare(read_table(Path(text)))
+        for notice in data.notices:
+            if notice.code == "colored-white":
+                raise CcmError(f"--white {text}: {notice.message}.")
+        return tuple(data.white_rgb.tolist())
     if len(values) != 3 or not all(value and value > 0 for value in values):
         raise CcmError(f"--white must be model, as-shot, R,G,B above 0, or a patch table, not '{shorten(text)}'.")
     return tuple(value or 0 for value in values)
@@ -72,7 +76,7 @@ def parse_sigma(text: str | None, model: FittedModel) -> Sigma:
 
 
 def check_usable_on_images(model: FittedModel, correction: Correction) -> None:
-    if model.brightest > 2.5 * model.full_scale:
+    if model.known_full_scale is None:
         raise CcmError(
             f"the model was fitted to RGB values of up to {model.brightest:g}, far above its full_scale of "
             f"{model.full_scale:g}, so it cannot tell what an image's values mean. Add a full_scale column "

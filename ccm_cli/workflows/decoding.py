@@ -54,7 +54,7 @@ class Decoder:
         if options.flats:
             from ccm_cli.capture.flat import average_flats  # loads OpenCV
 
-            self._flat = average_flats((path.name, self._plain(path)) for path in options.flats)
+            self._flat = average_flats((path.name, self._less_dark(self._plain(path))) for path in options.flats)
 
     def _plain(self, path: Path) -> Frame:
         frame = read_frame(path, self._decoding)
@@ -63,6 +63,13 @@ class Decoder:
             "encoding"
         )
         return frame.with_levels(**self._levels) if alike else frame
+
+    def _less_dark(self, flat: Frame) -> Frame:
+        """The dark frame may be all that tells the black level. But other settings mean other dark current."""
+        if self._dark is None or self._dark.signal.shape != flat.data.shape:
+            return flat
+        darkened = with_dark(flat, self._dark)
+        return darkened if darkened.notices == flat.notices else flat
 
     def read(self, path: Path) -> Frame:
         frame = self._plain(path)

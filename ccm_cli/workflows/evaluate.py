@@ -26,7 +26,7 @@ from ccm_cli.workflows.extract import ExtractOptions, Extractor
 from ccm_cli.workflows.gate import Gate
 from ccm_cli.workflows.parallel import Progress
 from ccm_cli.workflows.references import chart_for_model
-from ccm_cli.workflows.testing import in_units_of, origin_notices, prepare_test
+from ccm_cli.workflows.testing import in_units, origin_notices, prepare_test
 
 MAX_EXCLUDED = 0.1
 
@@ -117,13 +117,13 @@ def evaluate(
     def load(path: Path) -> tuple[PatchTable | None, str, bytes | None]:
         if extractor is None or is_table(path):
             try:
-                table = in_units_of(model, read_table(path))
+                table = in_units(read_table(path), model.known_full_scale)
             except CcmError as error:
                 return None, str(error), None
             return replace(table, notices=(*table.notices, *origin_notices(model, table))), "", None
         found = extractor(path)
         overlay = None if found.overlay is None else encode_jpeg(found.overlay)
-        return found.table and in_units_of(model, found.table, quietly=True), found.message, overlay
+        return found.table and in_units(found.table, model.known_full_scale, quietly=True), found.message, overlay
 
     baseline = None
     if options.baseline:

@@ -187,7 +187,6 @@ def _joined(tables: list[PatchTable], notices: list[Notice]) -> PatchTable:
         )
     scaled = [first]
     for table in tables[1:]:
-        assert table.rgb_std is not None and table.full_scale is not None
         earlier = next((other for other in scaled if (other.weight * table.weight).sum() >= 3), None)
         gain = 1.0
         if earlier is not None:
@@ -197,9 +196,7 @@ def _joined(tables: list[PatchTable], notices: list[Notice]) -> PatchTable:
             if np.abs(ratios / gain - 1).max() > 0.03:
                 message = "its light differs in color from the first capture's, and one model suits one light"
                 notices.append(Notice("mixed-light", message).about(Path(table.source).name))
-        white = None if table.white_rgb is None else table.white_rgb * gain
-        table = replace(table, rgb=table.rgb * gain, rgb_std=table.rgb_std * gain, full_scale=table.full_scale * gain)
-        scaled.append(replace(table, white_rgb=white))
+        scaled.append(table.scaled(np.full(len(table), gain)))
     if len(set(names)) < len(names):  # files of one name, from different folders
         scaled = [
             replace(t, text={**t.text, "capture": (f"{n} ({i + 1})",) * len(t)})

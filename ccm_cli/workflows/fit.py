@@ -181,7 +181,7 @@ def _model_of(
         white_source=data.white_source,
         pooled=data.pooled,
         reference_scale=data.reference_scale,
-        full_scale=1.0 if table.full_scale is None else float(table.full_scale[first]),
+        full_scale=table.first_full_scale,
         brightest=float(np.max(table.rgb[table.weight > 0] / _full_scales(table)) * _full_scales(table)[0, 0]),
         metric=metric,
         training=summarize(errors),

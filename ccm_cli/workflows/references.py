@@ -55,10 +55,9 @@ def chart_for_model(
     if stored and not (reference or illuminant) and name in (None, stored.layout.name):
         return stored, ()
     if stored and reference and not name:
-        light = illuminant or (
-            stored.reference.illuminant if datasets.illuminant(stored.reference.illuminant) else None
-        )
-        return chart_from(read_reference(reference), stored.layout, load_light(light) if light else None)
+        files, theirs = read_reference(reference), stored.reference.illuminant
+        light = illuminant or (theirs if files[0].spectra and datasets.illuminant(theirs) else None)
+        return chart_from(files, stored.layout, load_light(light) if light else None)
     if not (name or reference) and record.get("chart") and record.get("reference") not in CHARTS:
         raise CcmError(
             f"the model's reference was {record.get('reference')}, which it cannot supply here. Give --reference."

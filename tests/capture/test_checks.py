@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import tifffile
 
 from ccm_cli import read_patches
 from ccm_cli.colorimetry.spaces import srgb_encode
@@ -105,3 +106,19 @@ def test_several_exposures_go_into_one_table(ccm):
     run = ccm("extract bright.dng missing.dng dim.dng -o patches.csv --json", code=3)
     assert [result["status"] for result in run.json["results"]] == ["measured", "failed", "measured"]
     assert read_patches("patches.csv").rgb == pytest.approx(np.vstack([TRUE, TRUE]), abs=2e-3)
+
+
+def test_a_dark_frame_that_carries_the_black_level_serves_the_flat_too(ccm):
+    shading = 1 - 0.4 * np.linspace(-1, 1, 540)[:, None] ** 2 * np.ones((360, 1, 3))
+    for name, picture in (("shot", scene()[0] * shading), ("flat", 0.5 * shading), ("dark", 0 * shading)):
+        write_picture(f"{name}.tif", picture + 0.08)
+    assert extracted(ccm, "shot.tif", "--dark dark.tif --flat flat.tif")[0].rgb == pytest.approx(TRUE, rel=0.004)
+
+
+@pytest.mark.parametrize("option", ["", "--white-level 1"])
+def test_floats_that_end_at_one_are_clipped_there(ccm, option):
+    noisy = 1.5 * scene()[0] * np.random.default_rng(0).normal(1, 0.005, (360, 540, 3))
+    tifffile.imwrite("shot.tif", np.minimum(noisy, 1).astype(np.float32), photometric="rgb")
+    assert extracted(ccm, "shot.tif", option)[1] == {"white": "clipped"}
+    tifffile.imwrite("shot.tif", noisy.astype(np.float32), photometric="rgb")
+    assert extracted(ccm, "shot.tif")[1] == {}
