@@ -43,8 +43,13 @@ def throughput(data: Data) -> None:
         run(*CCM, "apply", work / "auto.json", work / "shot.dng", "-o", out)  # compiles the kernel if need be
 
         def clear() -> None:
-            shutil.rmtree(out, ignore_errors=True)
-            os.sync()
+            """A virtual machine hands idle memory back to its host, and whoever writes next pays to get it again."""
+            out.mkdir(exist_ok=True)
+            with (out / "ballast").open("wb") as file:
+                file.writelines(
+                    bytes(1 << 20) for _ in range(5000 - sum(f.stat().st_size for f in out.iterdir()) // 2**20)
+                )
+            shutil.rmtree(out)
 
         rows = []
         for label, file, count, peer in (

@@ -1,5 +1,6 @@
 """Each stage kind on a 24 MP picture that is already in memory, from 16 bits to 16 bits."""
 
+from collections.abc import Callable
 from functools import partial
 
 import cv2
@@ -20,11 +21,11 @@ def table(data: Data) -> None:
     picture = photograph(data)
     words = np.rint(65535 * picture).astype(np.uint16)
 
-    def ours(spec: str) -> partial:
+    def ours(spec: str) -> Callable[[], object]:
         fitted = model(spec)._fitted
         chain = (gains(fitted.white_rgb), *fitted.stages, Matrix(space_named("prophoto").from_xyz(fitted.white_xyz)))
         source = Source(words, 1 / 65535 / fitted.white_rgb, clip=np.full(3, 65470))
-        return partial(lambda: render(source, chain, np.empty_like(words), neutral=np.ones(3), threads=core_count()))
+        return lambda: render(source, chain, np.empty_like(words), neutral=np.ones(3), threads=core_count())
 
     # Both sides allocate their output.
     matrix = partial(cv2.transform, words, np.float32(np.eye(3) + 0.1))

@@ -34,7 +34,7 @@ def table(data: Data) -> None:
             data.simulate("nikon_d5100_npl", "colorchecker24-2005", "D50"),
         )
         assert chart.white_rgb is not None and chart.xyz is not None
-        # Over the scene that holds a chart of its own.
+        picture = picture[..., ::-1].copy()  # the scenes hold charts of their own, which this makes mere clutter
         picture[:1400, 3500:5600] = chart_picture(chart.rgb, chart.white_rgb[0], (4, 6), (1400, 2100))[0]
         camera().write(shot := work / "shot.dng", camera().shoot(picture))
         _extract(shot)

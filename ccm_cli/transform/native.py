@@ -93,14 +93,26 @@ def _compile() -> bytes:
     return bytes(machine.emit_object(module))
 
 
-def is_cached() -> bool:
-    return _cached() is not None
+@contextlib.contextmanager
+def _first_in_line() -> Iterator[None]:
+    """Of a batch's workers, one compiles while the others wait. If it could not store the result, they all do."""
+    with open(__file__, "rb") as file:
+        with contextlib.suppress(ImportError, OSError):
+            import fcntl
+
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                fcntl.flock(file, fcntl.LOCK_SH)
+        yield
 
 
 @functools.cache
 def _load() -> tuple[Callable[[int], None], Any]:
     if (code := _cached()) is None:
-        _store(code := _compile())
+        with _first_in_line():
+            if (code := _cached()) is None:
+                _store(code := _compile())
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.transform import native
 from ccm_cli.transform.chain import Chain
 from ccm_cli.transform.job import BLOCK_AREA, JOB, TILE, TILE_PLANES, TILE_ROWS
 from ccm_cli.transform.program import program_of
@@ -83,6 +82,8 @@ def render(
         "pixel_step": target.strides[1] // target.itemsize,
         "encode": encode,
     }
+    from ccm_cli.transform import native  # LLVM is large, and a batch's parent process never needs it
+
     kernel, band = native.kernel(), TILE_ROWS * -(-height // (TILE_ROWS * threads))
 
     def run(first_row: int) -> Array:

@@ -16,7 +16,6 @@ from ccm_cli.formats.images import capture_suffixes
 from ccm_cli.formats.model_json import format_model
 from ccm_cli.formats.tables import is_table
 from ccm_cli.models.model import FittedModel
-from ccm_cli.transform import native
 from ccm_cli.workflows.correction import Correction, check_usable_on_images
 from ccm_cli.workflows.decoding import DecodeOptions, Decoder
 from ccm_cli.workflows.file_job import FORMATS, Outcome, Settings, Task
@@ -142,8 +141,6 @@ def run_batch(
 
 
 def _run_here(settings: Settings, tasks: Sequence[Task], jobs: int) -> Generator[Outcome, None, None]:
-    if len(tasks) > 1 and not native.is_cached():
-        native.kernel()  # compiled once, not by every worker
     workers = IsolatedWorkers(settings)
 
     def run(index: int) -> Outcome:

@@ -1,6 +1,7 @@
 """File jobs in processes of their own, so that a decoder's crash costs one file and no more."""
 
 import contextlib
+import gc
 import os
 import pickle
 import queue
@@ -22,6 +23,7 @@ def serve() -> None:
     with contextlib.suppress(EOFError, KeyboardInterrupt, BrokenPipeError, pickle.UnpicklingError):
         settings: Settings = pickle.load(sys.stdin.buffer)
         os.chdir(settings.folder)
+        gc.freeze()  # keeps each collection short
         while True:
             task = pickle.load(sys.stdin.buffer)
             try:
@@ -31,6 +33,7 @@ def serve() -> None:
                 outcome = failure(task, f"internal error ({type(error).__name__}: {error}).")
             pickle.dump(outcome, replies)
             replies.flush()
+            gc.collect()  # tifffile's objects form cycles, which would hold whole files
     os._exit(0)  # there is nothing to tidy, and the parent is waiting
 
 
