@@ -37,8 +37,11 @@ def _polynomial(stage: Polynomial) -> list[Any]:
 
 def _root_polynomial(stage: RootPolynomial) -> list[Any]:
     degrees, matrix = stage.exponents.sum(axis=1), _affine(stage.matrix)
-    terms = [part for degree in range(2, int(degrees.max()) + 1) for part in _terms(stage, degrees == degree)]
-    return [matrix, _linear_part(stage) - matrix, stage.floor, stage.limit, degrees.max(), *terms]
+    terms = [part for degree in range(3, int(degrees.max()) + 1) for part in _terms(stage, degrees == degree)]
+    second, weights = stage.exponents[degrees == 2], stage.coefficients[:, degrees == 2]
+    linear = _linear_part(stage) + _affine(weights @ (second == 2)) - matrix  # the root of a square is linear
+    pairs = weights @ ((second == 0) & (second.max(axis=1, initial=0, keepdims=True) == 1))
+    return [matrix, linear, stage.floor, stage.limit, degrees.max(), pairs, *terms]
 
 
 def _hue_sectors(stage: HueSectors) -> list[Any]:

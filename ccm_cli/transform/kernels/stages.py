@@ -82,6 +82,18 @@ def _polynomial(p: Pointer, c: Pointer) -> None:
 
 
 @kernel
+def _add_square_roots(p: Pointer, c: Pointer) -> None:
+    """A matrix on √GB, √RB and √RG. Most root-polynomials end here, so these have a loop of their own."""
+    x0, x1, x2, y0, y1, y2, z0, z1, z2 = p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7], p[8]
+    for i in range(BLOCK):
+        r, g, b = c[_WORK + i], c[_WORK + G + i], c[_WORK + B + i]
+        gb, rb, rg = np.sqrt(g * b), np.sqrt(r * b), np.sqrt(r * g)
+        c[_SUM + i] = fused(x0, gb, fused(x1, rb, fused(x2, rg, c[_SUM + i])))
+        c[_SUM + G + i] = fused(y0, gb, fused(y1, rb, fused(y2, rg, c[_SUM + G + i])))
+        c[_SUM + B + i] = fused(z0, gb, fused(z1, rb, fused(z2, rg, c[_SUM + B + i])))
+
+
+@kernel
 def _root_polynomial(p: Pointer, c: Pointer) -> None:
     floor, limit, highest = p[24], p[25], int(p[26])
     for i in range(BLOCK):
@@ -91,12 +103,10 @@ def _root_polynomial(p: Pointer, c: Pointer) -> None:
         c[_SUM + B + i] = c[_WORK + B + i] = at_least(c[B + i], floor * largest)
         c[_WORK + 3 * BLOCK + i] = limit * largest
     _matrix(past(p, 12), past(c, _SUM))
-    terms = 27
-    for degree in range(2, highest + 1):
-        if degree == 2:
-            for i in range(3 * BLOCK):
-                c[_POWERS + 3 * BLOCK + i] = np.sqrt(c[_WORK + i])
-        elif degree == 3:
+    _add_square_roots(past(p, 27), c)
+    terms = 36
+    for degree in range(3, highest + 1):
+        if degree == 3:
             for i in range(3 * BLOCK):
                 c[_POWERS + 3 * BLOCK + i] = cube_root(c[_WORK + i])
         else:
