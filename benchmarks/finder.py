@@ -19,8 +19,8 @@ from ccm_cli.workflows.decoding import Decoder
 from ccm_cli.workflows.extract import ExtractOptions, extract
 
 TOLERANCE = 0.35  # pitches
-_DISTORTIONS = 6  # of each picture
-_SEED = 7
+_DISTORTIONS = 12  # of each picture
+_SEED = 9
 
 
 def _outcome(found: Array | None, expected: Array, chart: str) -> str:

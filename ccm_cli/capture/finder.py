@@ -72,12 +72,13 @@ class Survey:
         """Fit the grid to the chart's own cells alone, and judge it."""
         positions = chart.layout.positions
         steps = chart.layout.steps
+        fill = array.fill * np.sqrt(steps.prod())
         places, members = associate(self.cells, array.grid, nodes, array.fill, 0.3)
         for _ in range(3):
             if len(places) < FEWEST_CELLS or np.linalg.matrix_rank(positions[places] - positions[places[0]]) < 2:
                 return None
             grid = Grid.through(positions[places], self.cells.centers[members], bend=True)
-            places, members = associate(self.cells, grid, positions, array.fill * np.sqrt(steps.prod()), 0.25)
+            places, members = associate(self.cells, grid, positions, fill, 0.25)
         verdict = self.preview.judge(grid, chart)
         if not verdict.accepted or len(places) < max(FEWEST_CELLS, 0.35 * verdict.visible * len(positions)):
             return None
@@ -85,8 +86,12 @@ class Survey:
         unsupported = np.linalg.norm((positions[:, None] - positions[places]) / steps, axis=2).min(axis=1) > 2.1
         if (unsupported & self.preview.colors_at(grid(positions))[1]).any():
             return None
+        # A patch of another color may be covered. But where cells lie beside the grid, false ones have dragged it away.
+        missed = np.setdiff1d(associate(self.cells, grid, positions, fill, 0.75)[0], places)
+        if len(missed) > max(2, 0.15 * len(places)) and verdict.matching < 1:
+            return None
         beyond = _beyond(positions, steps)
-        continued = associate(self.cells, grid, beyond, array.fill * np.sqrt(steps.prod()), 0.15)[0]
+        continued = associate(self.cells, grid, beyond, fill, 0.15)[0]
         larger = len(continued) > 0.4 * len(beyond)
         return Sighting(grid, verdict, grid(positions), larger)
 

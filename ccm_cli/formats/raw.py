@@ -70,6 +70,10 @@ def read_raw(path: Path) -> Frame:
     if damage := [line for line in complaints if re.search(r"end of|corrupt", line, re.IGNORECASE)]:
         raise CcmError(f"{path}: the RAW file is truncated or damaged ({damage[0].rpartition(': ')[2]}).")
 
+    # A 0 means unknown. LibRaw goes on to the APEX tags, where the same 0 reads as one second at f/1.
+    for name, tag in (("exposure_s", exif.EXPOSURE_TIME), ("f_number", exif.F_NUMBER)):
+        if tags.get(tag) == 0 and getattr(frame.shot, name) == 1:
+            frame = replace(frame, shot=replace(frame.shot, **{name: None}))  # type: ignore[arg-type]
     if not frame.shot.camera and not tags and _known_by_size_alone(data):
         if frame.pattern is not None:
             raise CcmError(f"{path}: this file has no header. If it is a bare sensor dump, describe it with --sensor.")

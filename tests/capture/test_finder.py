@@ -26,6 +26,12 @@ def test_pictures_without_a_whole_chart_are_refused(data, refused, tmp_path):
         (tmp_path / "seen.png").unlink()
 
 
+def test_false_cells_do_not_drag_the_grid_away(data):
+    # In the last of these, pairs of patches merge into cells of their own.
+    (picture,) = [picture for picture in pictures(data) if picture.path.stem == "infisp_shelf_small"]
+    assert "wrong" not in finder.distorted(picture, 7, 6)
+
+
 def clutter(random, size):
     blocks = random.uniform(0.02, 0.6, (size[0] // 37 + 1, size[1] // 53 + 1, 3)).astype(np.float32)
     return cv2.resize(blocks, size[::-1], interpolation=cv2.INTER_CUBIC).clip(0.01, 1)

@@ -170,3 +170,8 @@ def test_real_raw_files_have_libraws_scale(data):
         signal = frame.signal().astype(float)
         ours = [signal[..., c] if frame.pattern is None else signal[frame.tiled(frame.pattern) == c] for c in range(3)]
         assert [channel.mean() for channel in ours] == pytest.approx(theirs, rel=0.004)
+
+
+def test_settings_recorded_as_zero_are_unknown(data):
+    shot = read_frame(data.folder / "captures" / "raw_charts" / "canon550d_passport.dng", Decoding()).shot
+    assert (shot.exposure_s, shot.f_number, shot.iso) == (None, None, None)
