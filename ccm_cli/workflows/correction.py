@@ -135,12 +135,13 @@ def _gain_after(model: FittedModel, exposure: str | float) -> float:
 
 def correct_frame(frame: Frame, model: FittedModel, correction: Correction, dtype: type, threads: int = 1) -> Corrected:
     before, notices = _gains_before(frame, model, correction)
-    source = source_of(frame, before * model.full_scale / model.white_rgb, correction.demosaic)
+    # Demosaicing tells shadows by the sensor's range, not the chart's white: the brightest neutral is 1 to it.
+    headroom = model.full_scale / model.white_rgb.max()
+    unit = headroom * model.white_rgb
+    source = source_of(frame, before * model.full_scale / unit, correction.demosaic)
     stages, measures = model.stages, dict[str, Any]()
     if correction.sigma is not None:
-        sigma = (
-            noise_of(source) * model.white_rgb if correction.sigma == "auto" else before * np.array(correction.sigma)
-        )
+        sigma = noise_of(source) * unit if correction.sigma == "auto" else before * np.array(correction.sigma)
         stages, measures = retuned(model, sigma)
 
     space = space_named(correction.space)
@@ -148,8 +149,8 @@ def correct_frame(frame: Frame, model: FittedModel, correction: Correction, dtyp
     size = frame.size[::-1] if frame.orientation >= 5 else frame.size
     pixels: Array = np.empty((*size, 3 if frame.alpha is None else 4), dtype=dtype)
     target = stored_view(pixels, frame.orientation)
-    chain = (gains(model.white_rgb), *stages, Matrix(to_output))
-    neutral = to_output @ model.white_xyz
+    chain = (gains(unit), *stages, Matrix(to_output))
+    neutral = headroom * to_output @ model.white_xyz
     counts = render(source, chain, target[..., :3], neutral=neutral, encode=space.encoded, threads=threads)
     if frame.alpha is not None:
         target[..., 3] = frame.alpha if dtype is np.float32 else np.rint(np.clip(frame.alpha, 0, 1) * 65535)

@@ -25,6 +25,8 @@ from ccm_cli.workflows.decoding import DecodeOptions, Decoder
 from ccm_cli.workflows.parallel import Progress
 from ccm_cli.workflows.references import load_chart
 
+_FINE_WINDOW = 10  # preview pixels across the averaged area
+
 
 @dataclass(frozen=True)
 class ExtractOptions:
@@ -113,12 +115,24 @@ class Extractor:
             preview = (
                 Preview.of(frame, levels, _box_of(self.options.region, frame, path)) if self.options.region else whole
             )
-            return find_chart(preview, self.chart), preview
+            return self._looked_at_closely(frame, levels, find_chart(preview, self.chart), preview)
         centers, sides = windows(self._given, self.chart)
         preview = Preview.of(frame, levels, frame.box_around(centers, 2 * np.abs(sides).max()))
         if not self.options.trust_corners:
             check_given(preview, self._given, self.chart, "--corners" if self.options.corners else "--positions")
         return self._given, preview
+
+    def _looked_at_closely(self, frame: Frame, levels: Array, grid: Grid, preview: Preview) -> tuple[Grid, Preview]:
+        """A small chart in a large frame was found at a few pixels a patch. The frame's own detail places it better."""
+        centers, sides = windows(grid, self.chart)
+        side = float(np.sqrt(np.abs(np.linalg.det(sides))).mean())
+        if side > _FINE_WINDOW * preview.scale or preview.scale < 2:
+            return grid, preview
+        close = Preview.of(frame, levels, frame.box_around(centers, 4 * side))
+        try:
+            return find_chart(close, self.chart), close
+        except ChartNotFound:
+            return grid, preview
 
 
 def _box_of(region: tuple[float, ...], frame: Frame, path: Path) -> Box:

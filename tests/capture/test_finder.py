@@ -60,7 +60,7 @@ def test_a_chart_of_a_twentieth_of_the_width_is_found(ccm):
     picture, (small, centers) = clutter(np.random.default_rng(0), (2000, 3000)), scene(size=(115, 173))
     picture[1300:1415, 400:573] = small
     ccm("extract", shoot("shot.dng", picture), "-o patches.csv")
-    assert miss(read_patches("patches.csv").centers, centers + np.array([400, 1300]), "colorchecker24") < 0.15
+    assert miss(read_patches("patches.csv").centers, centers + np.array([400, 1300]), "colorchecker24") < 0.06
 
 
 def test_two_charts_are_counted_and_a_region_picks_one(ccm, refused):

@@ -146,6 +146,17 @@ def test_a_bright_color_that_did_not_clip_is_left_alone(ccm, model_file):
     assert tifffile.imread("out.tif")[20, 20] == pytest.approx(load_model(model_file()).apply(red), abs=1e-3)
 
 
+def test_noisy_shadows_keep_their_color_when_the_chart_was_dim(ccm):
+    fit(TABLE.scaled(np.full(24, 0.1)), "wpcc").save("model.json")
+    shadow = np.random.default_rng(0).normal(0.004 * WHITE, 0.001, (400, 400, 3))
+    ccm(
+        "apply model.json",
+        write_dng("shot.dng", counts(mosaic(shadow))),
+        "--exposure chart --format tiff-float -o out.tif",
+    )
+    assert tifffile.imread("out.tif").mean(axis=(0, 1), dtype=float) == pytest.approx([0.04] * 3, rel=0.005)
+
+
 @pytest.mark.parametrize("name", LIBRAW_DEMOSAICS)
 def test_libraws_demosaicing_gives_the_same_colors(ccm, model_file, name):
     ccm("apply", model_file(), shoot("shot.dng"), "--exposure chart -o out.tif --demosaic", name)
