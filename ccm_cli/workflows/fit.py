@@ -56,13 +56,8 @@ class FitOptions:
 class FitResult:
     model: FittedModel
     data: Training
-    training_errors: Array
     notices: list[Notice]
     scores: Array | None  # held out, as from `validation.score`
-
-    @property
-    def held_out_errors(self) -> Array | None:
-        return None if self.scores is None else self.scores[:, AS_MEASURED]
 
     @property
     def held_out_xyz(self) -> Array | None:
@@ -115,7 +110,7 @@ def fit_table(
         stress=asdict(stress),
         **_held_out(scores, folds, correct),
     )
-    return FitResult(model, data, errors, notices, scores)
+    return FitResult(model, data, notices, scores)
 
 
 @dataclass(frozen=True)

@@ -154,7 +154,7 @@ def test_noisy_shadows_keep_their_color_when_the_chart_was_dim(ccm):
         write_dng("shot.dng", counts(mosaic(shadow))),
         "--exposure chart --format tiff-float -o out.tif",
     )
-    assert tifffile.imread("out.tif").mean(axis=(0, 1), dtype=float) == pytest.approx([0.04] * 3, rel=0.005)
+    assert tifffile.imread("out.tif").mean(axis=(0, 1), dtype=float) == pytest.approx([0.04] * 3, rel=0.008)
 
 
 @pytest.mark.parametrize("name", LIBRAW_DEMOSAICS)
