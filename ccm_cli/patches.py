@@ -28,6 +28,8 @@ PROVENANCE = (
 )
 # Each `status` but ok.
 FAULTS = ("clipped", "uneven", "outlier", "outside", "small", "noisy")
+# Patches that lie further above their table's full scale than this are in other units, such as counts.
+MOST_OVER_FULL_SCALE = 2.5
 ROW_ARRAYS = (
     "rgb",
     "weight",
@@ -72,6 +74,11 @@ class PatchTable:
     def column(self, name: str) -> tuple[str, ...]:
         """A text column, empty where it is not known."""
         return self.text.get(name) or ("",) * len(self)
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        """The names of the rows with weight 0."""
+        return tuple(self.names[row] for row in np.flatnonzero(self.weight == 0))
 
     @property
     def first_full_scale(self) -> float:

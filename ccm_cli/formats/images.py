@@ -56,11 +56,6 @@ class Decoding:
     usual_encoding: str | None = None  # for pictures, where `encoding` is not given
 
 
-def capture_suffixes(with_dumps: bool) -> frozenset[str]:
-    """The files of a folder that count as captures."""
-    return RAW_SUFFIXES | PICTURE_SUFFIXES | (DUMP_SUFFIXES if with_dumps else frozenset())
-
-
 def read_frame(path: Path, decoding: Decoding) -> Frame:
     size = check_readable(path, MAX_IMAGE_BYTES)
     head = read_bytes(path, MAX_IMAGE_BYTES, 16)

@@ -7,6 +7,7 @@ from typing import Any
 from ccm_cli.arrays import Array
 from ccm_cli.chart import Chart
 from ccm_cli.colorimetry.statistics import Stats
+from ccm_cli.patches import MOST_OVER_FULL_SCALE
 from ccm_cli.transform.chain import Chain, apply_chain, is_exposure_invariant
 
 
@@ -42,7 +43,7 @@ class FittedModel:
     @property
     def known_full_scale(self) -> float | None:
         """None if the table was in counts and did not say so."""
-        return self.full_scale if self.brightest <= 2.5 * self.full_scale else None
+        return self.full_scale if self.brightest <= MOST_OVER_FULL_SCALE * self.full_scale else None
 
     def apply(self, rgb: Array) -> Array:
         """(..., 3) camera RGB in the table's units, to XYZ with white at Y = 1, in float64."""

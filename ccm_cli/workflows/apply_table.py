@@ -29,7 +29,7 @@ def apply_to_table(model: FittedModel, path: Path, output: Path, correction: Cor
         stages, measures = retuned(model, before * np.array(correction.sigma))
     write_xyz_csv(output, table.names, apply_chain(stages, table.rgb * before))
     notices = [*table.notices, *origin_notices(model, table)]
-    if left_out := [table.names[row] for row in np.flatnonzero(table.weight == 0)]:
+    if left_out := table.left_out:
         notices.append(
             Notice("left-out", f"these rows have weight 0, so their X, Y, Z may mean nothing: {some_of(left_out)}")
         )

@@ -12,7 +12,6 @@ from ccm_cli.formats import stamp
 from ccm_cli.formats.exr import openexr
 from ccm_cli.formats.files import clear_leftovers, read_ahead, require_writable_folder
 from ccm_cli.formats.folders import find_inputs
-from ccm_cli.formats.images import capture_suffixes
 from ccm_cli.formats.model_json import format_model
 from ccm_cli.formats.tables import is_table
 from ccm_cli.models.model import FittedModel
@@ -62,14 +61,15 @@ def plan_batch(
 
     if named_format and (len(inputs) > 1 or inputs[0].is_dir()):
         raise CcmError(f"{output}: -o may name a file for one input file only. Give a folder.")
-    suffixes = capture_suffixes(bool(decode.sensor or model.capture.get("sensor")))
+    suffixes = decode.suffixes(model.capture)
     tasks = (
         [Task(inputs[0], output)] if named_format else _tasks(inputs, output, suffixes, image_format, decode, options)
     )
     _check_names(tasks, decode.files)
 
     Decoder(decode, model.capture)  # a bad dark frame or flat is refused once, not for every file
-    calibration = [[stamp.file_digest(path) for path in group] for group in (decode.darks, decode.flats, decode.files)]
+    digests = {path: stamp.file_digest(path) for path in decode.files}
+    calibration = [[digests[path] for path in group] for group in (decode.darks, decode.flats, decode.files)]
     decoding = (calibration, decode.encoding, decode.black_level, decode.white_level)
     # Defaults are left out, so that a later option with a default does not outdate every output.
     changed = {key: value for key, value in vars(correction).items() if value != getattr(Correction, key)}

@@ -23,7 +23,7 @@ from ccm_cli.models.validation import (
     score,
     train,
 )
-from ccm_cli.patches import PatchTable
+from ccm_cli.patches import MOST_OVER_FULL_SCALE, PatchTable
 from ccm_cli.workflows.fit import FitOptions, corrects_shot, cross_validate
 from ccm_cli.workflows.parallel import Progress, Workers
 from ccm_cli.workflows.testing import in_units, prepare_test
@@ -81,7 +81,7 @@ def compare(
         raise CcmError("compare needs one way to hold patches out: --cv loo, --cv FOLDS or --test.")
     tested: Training | None = None
     if test:
-        stated = table.full_scale is not None or table.rgb.max() <= 2.5
+        stated = table.full_scale is not None or table.rgb.max() <= MOST_OVER_FULL_SCALE
         tested = prepare_test(in_units(test, table.first_full_scale if stated else None), data)
         notices += [notice.about(test.source) for notice in tested.notices]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from ccm_cli.capture.dark import Dark, average_darks, with_dark
 from ccm_cli.capture.frame import Frame, Shot
 from ccm_cli.errors import CcmError, Notice
-from ccm_cli.formats.images import Decoding, read_frame
+from ccm_cli.formats.images import DUMP_SUFFIXES, PICTURE_SUFFIXES, RAW_SUFFIXES, Decoding, read_frame
 from ccm_cli.formats.sensor import read_sensor, sensor_of_text
 from ccm_cli.formats.text import to_number
 
@@ -24,6 +24,14 @@ class DecodeOptions:
     @property
     def files(self) -> tuple[Path, ...]:
         return (*self.darks, *self.flats, *([self.sensor] if self.sensor else []))
+
+    def suffixes(self, chart_shot: Mapping[str, str]) -> frozenset[str]:
+        """The files of a folder that count as captures. Dumps do once a sensor is given, or stored in the model."""
+        return (
+            RAW_SUFFIXES
+            | PICTURE_SUFFIXES
+            | (DUMP_SUFFIXES if self.sensor or chart_shot.get("sensor") else frozenset())
+        )
 
     @property
     def overridden(self) -> list[str]:

@@ -11,7 +11,6 @@ from ccm_cli.chart import Chart
 from ccm_cli.colorimetry.statistics import Stats, summarize
 from ccm_cli.errors import CcmError, Notice, some_of
 from ccm_cli.formats.folders import find_inputs
-from ccm_cli.formats.images import capture_suffixes
 from ccm_cli.formats.jpeg import encode_jpeg
 from ccm_cli.formats.tables import is_table, read_table
 from ccm_cli.models import shot
@@ -89,7 +88,7 @@ class Evaluation:
 
 def input_files(inputs: Sequence[Path], model: FittedModel, options: ExtractOptions) -> list[Path]:
     """A folder stands for its captures, or if it has none, for its tables."""
-    suffixes, files = capture_suffixes(bool(options.decode.sensor or model.capture.get("sensor"))), []
+    suffixes, files = options.decode.suffixes(model.capture), []
     calibration = {path.resolve() for path in options.decode.files}
     for path in inputs:
         found = find_inputs([path], suffixes) or find_inputs([path], (".csv", ".ti3"))
@@ -171,13 +170,10 @@ def _normalized(table: PatchTable, model: FittedModel, mode: str) -> _Shot:
 def _judge(
     path: Path, table: PatchTable, model: FittedModel, options: EvaluateOptions, baseline: _Shot | None
 ) -> Result:
-    gate = options.gate
-    excluded = tuple(table.names[row] for row in np.flatnonzero(table.weight == 0))
+    gate, excluded = options.gate, table.left_out
+    most = MAX_EXCLUDED if gate.max_excluded is None else gate.max_excluded
     try:
-        if (
-            len(excluded)
-            > (most := MAX_EXCLUDED if gate.max_excluded is None else gate.max_excluded) * len(table) + 1e-9
-        ):
+        if len(excluded) > most * len(table) + 1e-9:
             raise CcmError(
                 f"{len(excluded)} of its {len(table)} patches are left out ({some_of(excluded)}), more than "
                 f"--max-excluded {most:g} allows. Shoot the chart again."

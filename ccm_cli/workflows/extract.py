@@ -61,8 +61,8 @@ class Extraction:
     overlay: Array | None = None
 
     @property
-    def excluded(self) -> list[str]:
-        return [] if self.table is None else [self.table.names[row] for row in np.flatnonzero(self.table.weight == 0)]
+    def excluded(self) -> tuple[str, ...]:
+        return () if self.table is None else self.table.left_out
 
     @property
     def notices(self) -> list[Notice]:

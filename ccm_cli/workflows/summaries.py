@@ -114,5 +114,5 @@ def drift_lines(drift: Drift, metric: str) -> list[str]:
     return [opening + (". Its causes, largest first:" if causes else ", with no cause that stands out."), *causes]
 
 
-def excluded_lines(excluded: tuple[str, ...] | list[str]) -> list[str]:
+def excluded_lines(excluded: tuple[str, ...]) -> list[str]:
     return [f"Left out: {some_of(excluded, 24)}."] if excluded else []
