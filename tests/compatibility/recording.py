@@ -1,4 +1,7 @@
-"""What a release does on the sample data, as plain data. To record a new release: python recording.py FILE.json"""
+"""What a release does on the sample data, as plain data.
+
+To record a release, add its commands here, and run with its code: python recording.py tests/frozen/vN/commands.json
+"""
 
 import contextlib
 import csv
@@ -21,7 +24,7 @@ _SIMULATE = "simulate --camera nikon-d5100 --reflectances colorchecker24-2005 --
 _PUBLISHED = ("lcc", "wpcc", "pcc-2", "rpcc-2", "lut-5", "hppcc", "nhppcc-4", "tcc", "spherical")
 _MODELS = ("matrix", "polynomial", "root_polynomial", "hue_sectors", "lattice", "chromaticity_table", "tcc", "auto")
 
-COMMANDS = (
+_FIRST = (
     f"extract {_CHART} --dark samples/dark.dng -o out/patches.csv --overlay out/overlay.png",
     f"extract samples/chart.dng {_CORNERS} --illuminant D65 -o out/patches.csv",
     "extract samples/chart.dng --chart v1/layout.yaml --region 0,0,480,320 -o out/patches.csv",
@@ -61,6 +64,43 @@ COMMANDS = (
     f"{_SIMULATE} --size 96x64 --seed 3 --full-well 9000 --read-noise 2 --dark out/dark.dng -o out/shot.dng",
     "nonsense",
 )
+
+_IN, _CAL = "v2/release/in", "v2/release/calibration"
+_OLD, _MASK = "--chart colorchecker24-2005", "--regions v2/release/mask.png"
+_SECOND = (
+    f"extract {_IN} {_OLD} --light A --gain-map off -o out/patches.csv",
+    f"extract {_IN}/day.dng v2/release/swapped.dng --chart v2/release/layout.yaml -o out/patches.csv",
+    f"fit {_CAL}/patches.csv -m wpcc --cv 4 --limits v2/release/limits.yaml -o out/model.json",
+    "fit v1/patches.csv -m lcc --tone on --cv 3 --light v2/release/lamp.csv -o out/model.json",
+    "fit --camera nikon-d5100 -m wpcc --cv 3 -o out/model.json",
+    "fit --factory samples/chart.dng -o out/model.json",
+    f"calibrate {_IN} missing.dng {_OLD} -m wpcc --cv 3 --limits fadgi-2 -o out",
+    f"apply {_CAL} {_IN} --white as-shot --match-exposure --space display-p3 --format png -o out",
+    "apply v2/one_shot.json samples/scenes/spheres.dng --light F11 --denoise auto --format tiff-float -o out",
+    "apply v2/factory.json samples -r --white 3200K --space v2/release/space.icc --crop camera -o out",
+    f"apply {_CAL} {_IN} --dry-run --format jpg --metadata none --timeout 60 -o out",
+    "apply v2/tone.json v2/samples/in --adapt off --space adobe-rgb -o out",
+    f"apply {_CAL} {_CAL}/patches.csv --white as-shot -o out/xyz.csv",
+    f"evaluate {_CAL} {_IN} --white as-shot --limits fadgi-3 --csv out/patches.csv --report out/report.html",
+    f"evaluate {_CAL} v2/release/swapped.dng --max-worst 5 --max-excluded 0.2 --baseline {_IN}/day.dng",
+    f"evaluate {_CAL} v2/release/swapped.dng --max-mean 5 --max-excluded 0",
+    f"evaluate --embedded v2/release/fitted {_OLD} --limits iso-19264-c",
+    f"evaluate v2/release/space.icc {_IN}/day.dng {_OLD} --normalize white",
+    f"correct {_IN} samples/scenes/spheres.dng {_OLD} -m lcc --max-mean 1.5 -o out",
+    f"correct {_IN} --model {_CAL} --limits v2/release/limits.yaml --space srgb --report out/report.html -o out",
+    f"correct v2/samples/in {_OLD} --cv 3 -o out",
+    f"correct {_IN} --dry-run -o out",
+    f"measure v2/release/fitted v2/release/relit {_MASK} -o out/colors.csv --overlay out/overlay.png",
+    f"measure {_IN} missing.dng --model {_CAL} --white as-shot {_MASK} -o out/colors.csv",
+    "measure v2/samples/in --model v2/samples/out/bed.json --regions v2/samples/regions.yaml -o out/colors.csv",
+    f"info {_IN} {_CAL} {_CAL}/patches.csv v2/samples/in/bed.jpg v2/factory.json missing.dng",
+    "info v1/dump.raw --sensor v2/release/sensor.yaml",
+    f"export {_CAL} -o out/camera.dcp --name Test --copyright Nobody",
+    f"export {_CAL} --format libcamera -o out/ccm.yaml",
+    f"export {_CAL} --light A -o out/matrix.txt",
+    "export v2/one_shot.json --white 3200K --space aces2065-1 -o out/camera.cube",
+)
+COMMANDS = {"v1": _FIRST, "v2": _SECOND}
 
 
 def flags():
@@ -108,16 +148,18 @@ def outcome(command):
     """The exit code, the JSON and the files of one command."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         shutil.copytree(ROOT / "sample_data", "samples")
-        shutil.copytree(ROOT / "tests" / "frozen" / "v1", "v1")
+        shutil.copytree(ROOT / "tests" / "frozen", ".", dirs_exist_ok=True)
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             code = run([*command.split(), "--json"])
         document = json.loads(printed.getvalue())
         document["warnings"] = {warning["code"]: True for warning in document["warnings"]}
         files = {path.as_posix(): _content(path) for path in sorted(Path("out").rglob("*")) if path.is_file()}
-        return {"exit": code, "json": document, "files": files}
+        columns = {name: Path(name).read_text().partition("\n")[0] for name in files if name.endswith(".csv")}
+        return {"exit": code, "json": document, "files": files, "columns": columns}
 
 
 if __name__ == "__main__":
-    entries = {"flags": flags(), **{command: outcome(command) for command in COMMANDS}}
+    commands = COMMANDS[Path(sys.argv[1]).parent.name]
+    entries = {"flags": flags(), **{command: outcome(command) for command in commands}}
     lines = (f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in entries.items())
     Path(sys.argv[1]).write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from ccm_cli import fit, load_model, read_patches
+from ccm_cli import fit, load_model, read_patches, write_patches
 from ccm_cli.models.options import options_as_data
 from ccm_cli.transform.chain import STAGE_KINDS
 from ccm_cli.workflows.inputs.limits import load_gate
@@ -58,6 +58,15 @@ def test_limits_and_a_layout_mean_the_same():
     chart = load_chart(str(FROZEN / "layout.yaml"), None, None)[0]
     assert chart.layout.shape == (4, 6) and chart.layout.names[23] == "24"
     assert chart.reference.reflectance == pytest.approx(read_patches(FROZEN / "patches.csv").reflectance)
+
+
+def test_the_files_of_release_1_1_open_whole(tmp_path):
+    release = FROZEN.with_name("v2") / "release"
+    write_patches(read_patches(table := release / "calibration" / "patches.csv"), tmp_path / "patches.csv")
+    assert (tmp_path / "patches.csv").read_text() == table.read_text()
+    for model in release.glob("*/*.json"):
+        load_model(model).save(tmp_path / "model.json")
+        assert json.loads((tmp_path / "model.json").read_text()) == json.loads(model.read_text())
 
 
 @pytest.mark.parametrize("name", [*EXPECTED["models"], "auto.json", "tcc.json", "simulated.json", "wpcc.json"])

@@ -1,18 +1,21 @@
-"""Every flag, exit code, JSON key and number that release 1.0.0 gave on the sample data is still given."""
+"""Every flag, exit code, JSON key and number that a release gave on the sample data is still given."""
 
+import inspect
 import json
 import re
 
 import pytest
 
+import ccm_cli
 from tests.compatibility import recording
 from tests.support import ROOT
 
-RECORDED = json.loads((ROOT / "tests" / "frozen" / "v1" / "commands.json").read_text())
+FROZEN = ROOT / "tests" / "frozen"
+RECORDED = {release: json.loads((FROZEN / release / "commands.json").read_text()) for release in recording.COMMANDS}
 PROSE = ("message", "description", "reason")
 # A search or a reweighted fit ends a little differently on each processor. Pixels may differ by one 16-bit code.
 # simulate averages a lamp over bands where 1.0.0 sampled it, which moves the values under lamp A by a few in 10,000.
-LESS_EXACT = ("fit", "compare", "calibrate", "simulate")
+LESS_EXACT = ("fit", "compare", "calibrate", "correct", "simulate")
 # 1.0.0 shrank an unevenness that it could not be sure of to 0, which passed any limit. It is now the estimate itself.
 SHRUNK = re.compile(r"/json/results/0/measures/unevenness was 0\.0, and is \d\.\d+")
 
@@ -38,12 +41,30 @@ def test_a_departure_is_noticed():
     assert len(list(differences(recorded, now, {"rel": 1e-3}))) == 4
 
 
-def test_every_flag_and_choice_is_still_there():
-    assert list(differences(RECORDED["flags"], recording.flags(), {})) == []
+@pytest.mark.parametrize("release", RECORDED)
+def test_every_flag_and_choice_is_still_there(release):
+    assert list(differences(RECORDED[release]["flags"], recording.flags(), {})) == []
 
 
-@pytest.mark.parametrize("command", [name for name in RECORDED if name != "flags"])
-def test_a_command_gives_what_it_gave(command):
+def test_every_python_name_and_keyword_is_still_there():
+    for name, recorded in json.loads((FROZEN / "v2" / "python_names.json").read_text()).items():
+        owner, _, member = name.partition(".")
+        thing = getattr(ccm_cli, owner)
+        if member and member not in thing.__dataclass_fields__:
+            thing = getattr(thing, member)
+        if recorded:
+            now = list(inspect.signature(thing).parameters)
+            assert now[: len(recorded["positional"])] == recorded["positional"], name
+            assert set(now) >= set(recorded["keywords"]), name
+
+
+@pytest.mark.parametrize(
+    ("release", "command"), [(release, name) for release, names in recording.COMMANDS.items() for name in names]
+)
+def test_a_command_gives_what_it_gave(release, command):
+    recorded, now = dict(RECORDED[release][command]), recording.outcome(command)
+    for name, header in recorded.pop("columns", {}).items():  # a CSV file gains columns only at its end
+        assert f"{now['columns'][name]},".startswith(f"{header},"), name
     tolerance = {"rel": 2e-3, "abs": 1e-4} if command.startswith(LESS_EXACT) else {"rel": 1e-5, "abs": 2e-5}
-    found = differences(RECORDED[command], recording.outcome(command), tolerance)
-    assert [each for each in found if not (command.startswith("evaluate") and SHRUNK.fullmatch(each))] == []
+    found = differences(recorded, now, tolerance)
+    assert [each for each in found if not (release == "v1" and SHRUNK.fullmatch(each))] == []

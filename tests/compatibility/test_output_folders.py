@@ -1,4 +1,4 @@
-"""What `correct`, `measure` and tone curves store must keep its meaning. Never regenerate tests/frozen."""
+"""What `apply`, `correct`, `measure` and tone curves store must keep its meaning. Never regenerate tests/frozen."""
 
 import csv
 import json
@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ccm_cli import load_model
-from tests.support import OLD_CHART, ROOT
+from tests.support import OLD_CHART, ROOT, statuses
 
 FROZEN = ROOT / "tests" / "frozen" / "v2"
 
@@ -40,3 +40,10 @@ def test_a_rerun_accepts_a_corrected_folder_and_its_regions_have_the_same_colors
             then["clipped"],
         ]
         assert [float(today[name]) for name in "Lab"] == pytest.approx([float(then[name]) for name in "Lab"], abs=0.01)
+
+
+@pytest.mark.parametrize("command", (FROZEN / "release" / "reruns.txt").read_text().splitlines())
+def test_a_rerun_accepts_a_folder_of_release_1_1(ccm, monkeypatch, command):
+    shutil.copytree(FROZEN.parent, ".", dirs_exist_ok=True)
+    monkeypatch.chdir("v2/release")
+    assert set(statuses(ccm(command, "--json"))) == {"skipped"}
