@@ -198,7 +198,9 @@ def real_scenes(data: Data) -> None:
     daylight, warm = np.abs(warmth - np.median(warmth)) < 0.15, warmth > np.median(warmth) + 0.5  # most are outdoors
     # As a user would: a good shot. The ten daylight scenes that a matrix fits best each serve in turn.
     best_warm = int(np.argmin(np.where(warmth > np.median(warmth) + 1, clean, np.inf)))
-    cases = [(scenes, int(index), best_warm) for index in np.argsort(np.where(daylight, clean, np.inf))[:10]]
+    cases = [
+        (scenes, int(index), best_warm) for index in np.argsort(np.where(daylight, clean, np.inf), kind="stable")[:10]
+    ]
     # The warm scene that gives the second matrix is in every training set, so it has no held-out error at all.
     from_one = np.ma.masked_invalid(in_parallel(_from_one_scene, cases)).mean(axis=0).filled(np.nan)
     errors = np.column_stack([from_one, in_parallel(_own_chart, [(scene,) for scene in scenes])])

@@ -134,7 +134,7 @@ def _causes(pair: ShotPair, difference: Difference, noise: Array) -> list[Cause]
         size = float(balance[np.argmax(np.abs(balance))])
         causes.append(Cause("white_balance", size, "fraction", imbalance, f"the white balance changed: {shifts}"))
     if odd.any():
-        names = tuple(pair.names[odd][np.argsort(-alone)])
+        names = tuple(pair.names[odd][np.argsort(-alone, kind="stable")])
         remark = f"{some_of(names)} changed alone, by up to {alone.max():.1f}: stained, shaded or glinting"
         causes.append(Cause("patch", float(alone.max()), "delta_e", float(alone.sum() / count), remark, names))
     return [*causes, Cause("color_response", response, "delta_e", response, message)]

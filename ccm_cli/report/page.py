@@ -25,7 +25,7 @@ def _data_address(data: bytes, kind: str) -> str:
 
 def _swatches(patches: Patches) -> dict[str, Any]:
     count, data = len(patches.errors), patches.data
-    shown = np.arange(count) if count <= _MOST_SWATCHES else np.argsort(-patches.errors)[:48]
+    shown = np.arange(count) if count <= _MOST_SWATCHES else np.argsort(-patches.errors, kind="stable")[:48]
     reference, corrected = (display_colors(xyz[shown], data.white_xyz) for xyz in (data.xyz, patches.predicted))
     cells = [
         (data.names[row], patches.errors[row], "#" + bytes(first).hex(), "#" + bytes(second).hex())

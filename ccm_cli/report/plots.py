@@ -33,7 +33,7 @@ def _from_zero(label: str, values: Sequence[float] | Array, room: float = 1.05) 
 
 def errors_by_patch(patches: Patches, metric: str) -> bytes:
     errors = patches.errors
-    shown = np.arange(len(errors)) if len(errors) <= _MOST_BARS else np.argsort(-errors)[:_MOST_BARS]
+    shown = np.arange(len(errors)) if len(errors) <= _MOST_BARS else np.argsort(-errors, kind="stable")[:_MOST_BARS]
     levels = {Style(INK, f"mean {errors.mean():.2f}", line=1, dashed=True): errors.mean()}
     if patches.limit is not None and patches.limit < 3 * errors.max():
         levels[Style(_RED, f"limit on the worst, {patches.limit:g}", line=1)] = patches.limit
@@ -48,7 +48,7 @@ def errors_by_patch(patches: Patches, metric: str) -> bytes:
 
 
 def chromaticity_arrows(patches: Patches) -> bytes:
-    shown = np.argsort(-patches.errors)[:_MOST_ARROWS]
+    shown = np.argsort(-patches.errors, kind="stable")[:_MOST_ARROWS]
     start, end = uv_prime(patches.data.xyz[shown]), uv_prime(patches.predicted[shown])
     u, v = uv_prime(datasets.observer().on(np.arange(400.0, 701.0, 2)).T).T
     # A good model's errors would hide under the dots.
@@ -67,7 +67,7 @@ def gray_ramp(patches: Patches) -> bytes:
     data = patches.data
     grays = are_neutral(data.xyz, data.whites)
     reference, lab = (xyz_to_lab(xyz[grays], data.whites[grays]) for xyz in (data.xyz, patches.predicted))
-    order = np.argsort(reference[:, 0])
+    order = np.argsort(reference[:, 0], kind="stable")
     off, line = (lab - reference)[order], 1.4 if len(order) <= 16 else 0
     kinds = (("ΔL*", INK, "circle"), ("Δa*", _RED, "square"), ("Δb*", _BLUE, "triangle"))
     styles = [Style(color, label, line, marker=marker) for label, color, marker in kinds]

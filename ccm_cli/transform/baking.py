@@ -22,7 +22,7 @@ class ShapedTable:
         cell = np.minimum(position.astype(int), last - 1)
         share = position - cell
         result = here = self.nodes[tuple(cell.T)]
-        for axis in np.argsort(-share, axis=1).T:
+        for axis in np.argsort(-share, axis=1, kind="stable").T:
             cell = cell + np.eye(3, dtype=int)[axis]
             there = self.nodes[tuple(cell.T)]
             result, here = result + np.take_along_axis(share, axis[:, None], 1) * (there - here), there

@@ -9,6 +9,7 @@ from ccm_cli.capture.finding.cells import Cells
 from ccm_cli.capture.finding.grid import Grid
 
 FEWEST_CELLS = 6
+MISSHAPEN = 0.3  # pitches, which can move a cell's center by half as much
 _MOST_SEEDS = 400
 _MOST_ROUNDS = 40
 _AROUND = np.array([(x, y) for x in (-2, -1, 0, 1, 2) for y in (-2, -1, 0, 1, 2) if 0 < abs(x) + abs(y) <= 2])
@@ -40,6 +41,11 @@ def associate(cells: Cells, grid: Grid, positions: Array, fill: float, reach: fl
     distance = np.where((ratio > 0.62) & (ratio < 1.45), np.linalg.norm(offsets, axis=2), np.inf)
     hit = distance.min(axis=1) < reach
     return usable[hit], nearby[distance.argmin(axis=1)[hit]]
+
+
+def extents_of(cells: Cells, members: Array, grid: Grid, positions: Array) -> Array:
+    """(m, 2): how wide and how high these cells are, in pitches, where they lie at `positions`."""
+    return np.abs(np.linalg.pinv(grid.axes(positions.astype(float))) @ cells.sides[members]).max(axis=2)
 
 
 def _first_steps(cells: Cells, seed: int) -> Array | None:
@@ -91,7 +97,10 @@ def find_arrays(cells: Cells) -> list[CellArray]:
             continue
         array = _grow(cells, seed, steps)
         if len(array.members) >= FEWEST_CELLS:
-            uses[array.members] += 1
+            # Where a chart has no gaps, two patches can merge into one cell. An array that starts from such a cell has
+            # a false pitch, and must not use up the true cells that it happens to pass over.
+            extents = extents_of(cells, array.members, array.grid, array.nodes)
+            uses[array.members[(np.abs(extents - extents[0]) < MISSHAPEN).all(axis=1)]] += 1
             if not any(set(array.members) == set(other.members) for other in arrays):
                 arrays.append(array)
         if (seeds := seeds + 1) >= _MOST_SEEDS:

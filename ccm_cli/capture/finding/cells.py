@@ -57,7 +57,7 @@ def _parallelograms(edges: Array) -> list[tuple[float, Array, Array]]:
             column, row = middles[candidates].astype(int).T
             enclosed = parent_areas[parents[row, column]] < 8 * area[candidates]
             candidates = candidates[enclosed | (area[candidates] > _SURE_AREA)]
-        for label in candidates[np.argsort(-area[candidates])[:_MOST_PER_MASK]].tolist():
+        for label in candidates[np.argsort(-area[candidates], kind="stable")[:_MOST_PER_MASK]].tolist():
             x, y, w, h = stats[label, :4].tolist()
             region = (labels[y : y + h, x : x + w] == label).view(np.uint8)
             outline = cv2.findContours(region, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0][0]
@@ -95,7 +95,7 @@ def _distinct(found: list[tuple[float, Array, Array]]) -> Cells:
     sizes = Cells(centers, sides).sizes
     taken, kept = np.zeros(len(found), dtype=bool), []
     x, y = centers.T.copy()
-    for index in np.argsort(-sizes * fills**3).tolist():
+    for index in np.argsort(-sizes * fills**3, kind="stable").tolist():
         if not taken[index]:
             kept.append(index)
             near = np.abs(x - x[index]) + np.abs(y - y[index]) < 0.5 * sizes[index]

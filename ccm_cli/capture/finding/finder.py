@@ -8,7 +8,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.finding.agreement import Agreement, correlations, typical_rgb
-from ccm_cli.capture.finding.cell_arrays import FEWEST_CELLS, CellArray, associate, find_arrays
+from ccm_cli.capture.finding.cell_arrays import FEWEST_CELLS, MISSHAPEN, CellArray, associate, extents_of, find_arrays
 from ccm_cli.capture.finding.cells import Cells, find_cells
 from ccm_cli.capture.finding.grid import Grid
 from ccm_cli.capture.finding.hinges import Page, bound_together
@@ -18,7 +18,6 @@ from ccm_cli.charts.chart import Chart
 
 _MOST_ARRAYS = 24
 _MOST_SCORED_PATCHES = 48
-_MISSHAPEN = 0.3  # pitches, which can move a cell's center by half as much
 _FEWEST_TO_REFIT = 14  # with fewer, the grid would lose its bend
 # The four turns of a chart, each also mirrored.
 _ORIENTATIONS = [
@@ -113,18 +112,13 @@ class Survey:
         continued = associate(self.cells, grid, beyond, fill, 0.15)[0]
         larger = len(continued) > 0.4 * len(beyond)
         # A dark patch may merge with the card beside it. Such a cell shows that a patch is there, but not its center.
-        whole = _well_shaped(self.cells.sides[members], grid.axes(positions[places]))
+        extents = extents_of(self.cells, members, grid, positions[places])
+        whole = (np.abs(extents - np.median(extents, axis=0)) < MISSHAPEN).all(axis=1)
         if not whole.all() and whole.sum() >= max(_FEWEST_TO_REFIT, 0.7 * len(whole)):
             refitted = Grid.through(positions[places[whole]], self.cells.centers[members[whole]], bend=True)
             if (second := self.preview.judge(refitted, chart)).accepted:
                 grid, verdict = refitted, second
         return Sighting(grid, verdict, grid(positions), larger)
-
-
-def _well_shaped(sides: Array, axes: Array) -> Array:
-    """Which cells are about as wide and as high as most, in pitches."""
-    extents = np.abs(np.linalg.solve(axes, sides)).max(axis=2)
-    return (np.abs(extents - np.median(extents, axis=0)) < _MISSHAPEN).all(axis=1)
 
 
 def _beyond(positions: Array, steps: Array) -> Array:
@@ -149,5 +143,5 @@ def _likely_placements(preview: Preview, array: CellArray, chart: Chart) -> list
         shifts = np.unique(np.round((anchors[:, None] - turned).reshape(-1, 2), 2), axis=0)
         colors, inside = preview.colors_at(array.grid(shifts[:, None] + turned[scored]))
         scores = correlations(colors, expected, inside).mean(axis=1) * (inside.mean(axis=1) > 0.5)
-        options += [(float(scores[best]), turned + shifts[best]) for best in np.argsort(-scores)[:2]]
+        options += [(float(scores[best]), turned + shifts[best]) for best in np.argsort(-scores, kind="stable")[:2]]
     return [nodes for score, nodes in sorted(options, key=lambda option: -option[0])[:3] if score > 0.45]

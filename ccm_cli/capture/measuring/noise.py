@@ -125,8 +125,10 @@ def _quiet_blocks(power: Array, level: Array, values: Array) -> Array:
     usable = np.flatnonzero(np.isfinite(around) & np.isfinite(power).all(axis=-1).ravel() & ~cut_off)
     if len(usable) < _LEVELS:
         return usable[:0]
-    groups = np.array_split(usable[np.argsort(level.sum(axis=-1).ravel()[usable])], _LEVELS)
-    return np.concatenate([group[np.argsort(around[group])[: 1 + int(_QUIET_SHARE * len(group))]] for group in groups])
+    groups = np.array_split(usable[np.argsort(level.sum(axis=-1).ravel()[usable], kind="stable")], _LEVELS)
+    return np.concatenate(
+        [group[np.argsort(around[group], kind="stable")[: 1 + int(_QUIET_SHARE * len(group))]] for group in groups]
+    )
 
 
 def _contrast(values: Array) -> Array:

@@ -88,6 +88,6 @@ def decoded(page: Any, data: bytes) -> Array:
     for axis, tag in enumerate((_ROW_FIELDS, _COLUMN_FIELDS)):
         if (fields := number(page, tag, 1)) > 1:  # every nth line is stored first, then the lines after those
             stored_order = np.argsort(np.arange(samples.shape[axis]) % fields, kind="stable")
-            samples = samples.take(np.argsort(stored_order), axis=axis)
+            samples = samples.take(np.argsort(stored_order, kind="stable"), axis=axis)
     is_short = samples.dtype.kind == "u" and samples.itemsize <= 2
     return np.ascontiguousarray(samples, dtype=np.uint16 if is_short else np.float32)

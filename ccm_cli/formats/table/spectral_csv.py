@@ -26,7 +26,7 @@ def spectra_of_sheet(sheet: Sheet, axis: int) -> Spectra:
     if not columns:
         raise CcmError(f"{sheet.source}: there is a wavelength column, but no spectrum beside it.")
     wavelengths = sheet.numbers([axis])[:, 0]
-    order = np.argsort(wavelengths)
+    order = np.argsort(wavelengths, kind="stable")
     if len(repeated := np.flatnonzero(np.diff(wavelengths[order]) == 0)):
         row = order[repeated[0] + 1]
         raise CcmError(f"{sheet.source}, line {sheet.lines[row]}: the wavelength {wavelengths[row]:g} comes twice.")

@@ -81,7 +81,7 @@ def export_dcp(job: ExportJob) -> Exported:
         )
     with_map = not all(map(_is_plain, sources))
     made = [_calibration(source, code, with_map) for source, code in zip(sources, codes, strict=True)]
-    warm_first = [made[index][0] for index in np.argsort(temperatures)]
+    warm_first = [made[index][0] for index in np.argsort(temperatures, kind="stable")]
     form = ("matrices and a hue/saturation map" if with_map else "matrices") + f" for {' and '.join(map(str, lights))}"
     data = encode_dcp(camera or "Unknown", job.label, warm_first)
     return Exported(data, form, [error for _, error in made], tuple(notices))

@@ -76,9 +76,9 @@ def _by_order(file: Measurements, layout: Layout) -> list[Matching]:
     for labels in file.labels:
         numbers = [re.fullmatch(r"\D*?([0-9]{1,9})", label) for label in labels]
         if len(values := [int(match[1]) for match in numbers if match]) == len(set(values)) == file.count:
-            order, numbered = np.argsort(values), True
+            order, numbered = np.argsort(values, kind="stable"), True
             break
-    down_columns = np.argsort(np.lexsort((layout.cells[:, 0], layout.cells[:, 1])))
+    down_columns = np.argsort(np.lexsort((layout.cells[:, 0], layout.cells[:, 1])), kind="stable")
     how = "by number" if numbered else "by order in the file"
     return [
         Matching(f"{how}, row by row", order, numbered),

@@ -8,7 +8,9 @@ import pytest
 
 from benchmarks.other_charts import other_pictures
 from ccm_cli import read_patches
+from ccm_cli.capture.finding import finder
 from ccm_cli.capture.finding.agreement import typical_rgb
+from ccm_cli.capture.finding.cells import Cells, find_cells
 from ccm_cli.capture.synthetic import chart_picture
 from ccm_cli.formats.settings.builtin_charts import builtin_chart, builtin_layout
 from tests.support import corners_of, scene, simulated, write_picture
@@ -87,10 +89,10 @@ def test_a_row_of_grays_beside_paper_is_not_half_a_passport_video(data, refused)
     assert "Give --chart colorchecker24" in refused("extract", path, "--chart passport-video -o patches.csv")
 
 
-def test_an_it8_without_gaps_is_found_with_its_gray_scale(ccm, refused):
-    layout = builtin_layout("it8")
-    surfaces = simulated("aces-190")
-    rows = np.random.default_rng(0).integers(190, size=264)
+def it8_scan(seed):
+    """Random surfaces that touch one another, in scan.tif and batch.csv; and the patches' centers."""
+    layout, surfaces = builtin_layout("it8"), simulated("aces-190")
+    rows = np.random.default_rng(seed).integers(190, size=264)
     grays = np.linspace(0.9, 0.2, 24)[:, None] ** 3
     rgb = np.vstack([surfaces.rgb[rows], grays * surfaces.white_rgb[0]])
     xyz = np.vstack([surfaces.xyz[rows], grays * surfaces.white_xyz[0]])
@@ -101,8 +103,25 @@ def test_an_it8_without_gaps_is_found_with_its_gray_scale(ccm, refused):
     write_picture("scan.tif", picture)
     lines = (f"{name},{x},{y},{z}\n" for name, (x, y, z) in zip(layout.names, xyz, strict=True))
     Path("batch.csv").write_text("name,X,Y,Z\n" + "".join(lines))
+    return centers - 0.5
+
+
+@pytest.mark.parametrize(("seed", "shuffled"), [(0, False), (2, False), (10, False), (14, False), (0, True), (5, True)])
+def test_an_it8_without_gaps_is_found_with_its_gray_scale(ccm, monkeypatch, seed, shuffled):
+    def in_any_order(picture):
+        cells = find_cells(picture)
+        order = np.random.default_rng(seed).permutation(len(cells.centers))
+        return Cells(cells.centers[order], cells.sides[order])
+
+    if shuffled:
+        monkeypatch.setattr(finder, "find_cells", in_any_order)
+    centers = it8_scan(seed)
     ccm("extract scan.tif --chart it8 --reference batch.csv -o patches.csv")
-    assert read_patches("patches.csv").centers == pytest.approx(centers - 0.5, abs=2)
+    assert read_patches("patches.csv").centers == pytest.approx(centers, abs=2)
+
+
+def test_an_it8_is_named_when_another_chart_is_asked_for(refused):
+    it8_scan(2)
     assert "--chart it8 with its --reference" in refused("extract scan.tif -o other.csv")
 
 

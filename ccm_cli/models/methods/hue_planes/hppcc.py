@@ -31,7 +31,7 @@ def fit(data: Training, options: Options) -> Fit:
     chromatic = distance > 1e-6
     members = (np.flatnonzero(chromatic & (slices == k)) for k in range(options.regions))
     picked = np.array([rows[np.argmax(steadiness[rows])] for rows in members if len(rows)], dtype=int)
-    picked = picked[np.argsort(hues[picked])]
+    picked = picked[np.argsort(hues[picked], kind="stable")]
     if len(picked) < 3 or np.abs(hue_basis.widths(hues[picked]) - 180).min() < 1e-3:
         raise CcmError("hppcc needs colored patches in at least three hue slices. Use more varied patches, or lcc.")
 

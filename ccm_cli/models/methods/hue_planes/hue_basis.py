@@ -44,5 +44,5 @@ def as_stage(boundaries: Array, images: Array, white_image: Array) -> HueSectors
     """From the unknowns' values, (m, 3), and the XYZ of RGB (1, 1, 1)."""
     matrices = white_image[:, None] / 3 + images.T @ region_bases(boundaries) @ _RGB_TO_PLANE
     wrapped = wrap_degrees(boundaries)
-    order = np.argsort(wrapped)
+    order = np.argsort(wrapped, kind="stable")
     return HueSectors(wrapped[order], matrices[order])

@@ -37,7 +37,7 @@ class BoundarySearch:
     ) -> "BoundarySearch":
         colors = data.balanced
         hues = hue_degrees(colors)
-        order = np.argsort(hues)
+        order = np.argsort(hues, kind="stable")
         inputs = np.column_stack([hue_plane_coordinates(colors), colors.mean(axis=1)])
         target = data.xyz - inputs[:, 2:] * data.white_xyz
         weight = data.weight

@@ -47,7 +47,7 @@ class PatchObjective:
     def search(self, candidates: Array, rows: list[Array] | None) -> Array:
         """The best candidate. If they are all the combinations of `rows`, each cube root is taken once per row."""
         rough = self._rank_each(candidates) if rows is None else self._rank_combinations(rows)
-        shortlist = candidates[np.union1d(np.argsort(rough)[: _SHORTLIST[self.metric]], [0])]
+        shortlist = candidates[np.union1d(np.argsort(rough, kind="stable")[: _SHORTLIST[self.metric]], [0])]
         return shortlist[np.argmin(self.costs(shortlist))]
 
     def _misses(self, rows: Array, channel: int, patches: slice) -> Array:

@@ -101,7 +101,7 @@ class SceneObjective:
         true: dict[int, Array] = {}
 
         def best_on(scenes: Array) -> int:
-            shortlist = [0, *np.argsort(rough[:, scenes].sum(axis=1))[:_SHORTLIST].tolist()]
+            shortlist = [0, *np.argsort(rough[:, scenes].sum(axis=1), kind="stable")[:_SHORTLIST].tolist()]
             true.update({index: self.costs(candidates[index]) for index in shortlist if index not in true})
             return min(shortlist, key=lambda index: true[index][scenes].sum())
 
