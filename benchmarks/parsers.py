@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import picture_parsers, profile_parsers, raw_parsers
-from ccm_cli.formats.image import exif
+from ccm_cli.formats.metadata import exif
 from ccm_cli.formats.profile.model_json import parse_model
+from ccm_cli.formats.raw.sensor_file import sensor_of
 from ccm_cli.formats.settings.builtin_charts import builtin_layout
 from ccm_cli.formats.settings.config import spec_of_config
 from ccm_cli.formats.settings.layout import layout_of
-from ccm_cli.formats.settings.sensor import sensor_of
-from ccm_cli.formats.settings.yaml_file import parse_yaml
 from ccm_cli.formats.table.reference import parse_reference
 from ccm_cli.formats.table.spectral_csv import parse_spectra
 from ccm_cli.formats.table.tables import parse_table
 from ccm_cli.formats.text import decode
+from ccm_cli.formats.yaml_file import parse_yaml
 from ccm_cli.models.conditions import Conditions
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.registry import fit_stages, parse_spec

@@ -11,17 +11,18 @@ import tifffile
 from PIL import Image
 
 from ccm_cli.colorimetry.spaces import D50, space_named
-from ccm_cli.formats.image import exr, exr_attributes, jpeg, png, stamp, tiff
-from ccm_cli.formats.image.dump import parse_dump
-from ccm_cli.formats.image.images import read_frame
-from ccm_cli.formats.image.metadata import Metadata, Resolution, delivered, text_entries
-from ccm_cli.formats.image.picture import Output
-from ccm_cli.formats.image.raw_metadata import raw_metadata
-from ccm_cli.formats.image.stored_frame import Decoding
+from ccm_cli.formats.captures import read_frame
+from ccm_cli.formats.metadata import exr_attributes
+from ccm_cli.formats.metadata.carried import Metadata, Resolution, delivered, text_entries
+from ccm_cli.formats.picture import exr, jpeg, png, stamp, tiff
+from ccm_cli.formats.picture.content import Output
 from ccm_cli.formats.profile.icc import space_profile
-from ccm_cli.formats.settings.sensor import SensorFile, sensor_of, sensor_of_text
-from ccm_cli.formats.settings.yaml_file import parse_yaml
+from ccm_cli.formats.raw.containers import raw_metadata
+from ccm_cli.formats.raw.dump import parse_dump
+from ccm_cli.formats.raw.sensor_file import SensorFile, sensor_of, sensor_of_text
+from ccm_cli.formats.stored_frame import Decoding
 from ccm_cli.formats.text import decode
+from ccm_cli.formats.yaml_file import parse_yaml
 from ccm_cli.record import CameraSettings
 
 _SCRATCH = tempfile.TemporaryDirectory()  # the readers take files

@@ -6,15 +6,15 @@ from collections.abc import Callable
 import numpy as np
 
 from ccm_cli.capture.frame import Frame, GainMap, Shading, bayer_pattern, uniform_black
-from ccm_cli.capture.gain_map import with_gain_map
-from ccm_cli.formats.image import exif
-from ccm_cli.formats.image.dng_opcodes import parse_opcodes
-from ccm_cli.formats.image.dng_steps import after_first_list, with_signal_steps
-from ccm_cli.formats.image.exif import LONG, SHORT, UNDEFINED
-from ccm_cli.formats.image.maker_notes import gain_iso, x_trans_black
-from ccm_cli.formats.image.phase_one import phase_one_of
-from ccm_cli.formats.image.raw_extent import declared_end
+from ccm_cli.formats.metadata import exif
+from ccm_cli.formats.metadata.exif import LONG, SHORT, UNDEFINED
+from ccm_cli.formats.metadata.maker_notes import gain_iso, x_trans_black
+from ccm_cli.formats.raw.dng_opcodes import parse_opcodes
+from ccm_cli.formats.raw.dng_steps import after_first_list, with_signal_steps
+from ccm_cli.formats.raw.extent import declared_end
+from ccm_cli.formats.raw.phase_one import phase_one_of
 from ccm_cli.record import CameraSettings
+from ccm_cli.sensor.gain_map import with_gain_map
 
 _MOSAIC = np.arange(0, 4800, 100, dtype=np.uint16).reshape(6, 8)
 _AREA = struct.pack(">8I", 0, 0, 6, 8, 0, 3, 2, 2)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ccm_cli import extract, fit, read_image
 from ccm_cli.colorimetry.spaces import srgb_encode
-from ccm_cli.formats.image.png import encode_png
+from ccm_cli.formats.picture.png import encode_png
 
 if __name__ == "__main__":
     here = Path(__file__).parent

@@ -9,7 +9,7 @@ import numpy as np
 from ccm_cli import correct, measure, read_image
 from ccm_cli.capture.measuring.overlay import draw_outlines
 from ccm_cli.colorimetry.spaces import srgb_encode
-from ccm_cli.formats.image.png import encode_png
+from ccm_cli.formats.picture.png import encode_png
 
 
 def shown(linear):

@@ -9,8 +9,8 @@ import numpy as np
 
 from ccm_cli import extract, fit, read_image
 from ccm_cli.capture.synthetic import Sensor, expose
-from ccm_cli.formats.image.dng import encode_dng
-from ccm_cli.formats.image.png import encode_png
+from ccm_cli.formats.picture.png import encode_png
+from ccm_cli.formats.raw.dng_writer import encode_dng
 from ccm_cli.record import CameraSettings
 
 if __name__ == "__main__":

@@ -16,9 +16,9 @@ import yaml
 import ccm_cli
 from ccm_cli.cli.main import ccm as group
 from ccm_cli.cli.main import run
+from ccm_cli.formats.raw.sensor_file import sensor_of
 from ccm_cli.formats.settings.layout import layout_of, published_of
-from ccm_cli.formats.settings.sensor import sensor_of
-from ccm_cli.formats.settings.yaml_file import parse_yaml
+from ccm_cli.formats.yaml_file import parse_yaml
 from ccm_cli.models.training import prepare
 from tests.support import ROOT, scene, shoot, simulated
 

@@ -11,7 +11,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame, bayer_pattern, uniform_black
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.develop.source import source_of
-from ccm_cli.formats.image.dng import encode_dng
+from ccm_cli.formats.raw.dng_writer import encode_dng
 from ccm_cli.formats.table.npz import read_scenes
 from ccm_cli.transform.engine.render import render
 from ccm_cli.transform.engine.task import Steps

@@ -11,7 +11,7 @@ from ccm_cli.arrays import Array, checked_array, require_all
 from ccm_cli.colorimetry.cielab import xyz_to_lab
 from ccm_cli.develop.picture import Rendering, camera_rgb, crop_notices
 from ccm_cli.errors import CcmError
-from ccm_cli.formats.image.images import capture_of
+from ccm_cli.formats.captures import capture_of
 from ccm_cli.formats.profile.model_json import model_file
 from ccm_cli.formats.table.tables import read_table, write_table
 from ccm_cli.patches import PatchTable

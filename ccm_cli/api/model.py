@@ -13,7 +13,7 @@ from ccm_cli.arrays import Array, checked_array
 from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.develop.shooting import other_light_notice
 from ccm_cli.errors import CcmError, Notice
-from ccm_cli.formats.image.images import capture_of
+from ccm_cli.formats.captures import capture_of
 from ccm_cli.formats.kinds import MODEL
 from ccm_cli.formats.outputs import save
 from ccm_cli.formats.profile.model_json import encode_model, read_model

@@ -12,7 +12,7 @@ from ccm_cli.api.model import Model, load_model
 from ccm_cli.arrays import Array
 from ccm_cli.capture.regions import Region
 from ccm_cli.errors import CcmError
-from ccm_cli.formats.image.images import capture_of
+from ccm_cli.formats.captures import capture_of
 from ccm_cli.formats.settings.regions import read_regions, regions_of, regions_of_mask
 from ccm_cli.models.lights.light import LightSeen
 from ccm_cli.models.model import FittedModel

@@ -4,13 +4,14 @@ import contextlib
 import functools
 import os
 import re
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ccm_cli.arrays import Array
 from ccm_cli.errors import CcmError
-from ccm_cli.formats.image.overlay_file import is_overlay
-from ccm_cli.formats.table.delimited import find_header
+from ccm_cli.formats.delimited import find_header
 from ccm_cli.formats.text import decode, header_key
 
 _HEAD_BYTES = 1 << 16
@@ -27,7 +28,8 @@ _OTHER_NAMES = (
 KNOWN_SUFFIXES = RAW_SUFFIXES | {f".{name}" for name in _OTHER_NAMES.split()}
 TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 RAW_MARKS = (b"IIU\0", b"IIRO", b"IIRS", b"MMOR", b"II\x1a\0", b"FUJIFILM", b"\0MRM", b"FOVb", b"IIII")
-SIMULATED_MARK = "Simulated by ccm simulate"
+SIMULATED_MARK, OVERLAY_MARK = "Simulated by ccm simulate", b"ccm overlay"
+_UNMARKED_SIDE = 1400
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +102,33 @@ def _is_picture(file: Glimpse) -> bool:
     return not file.text and (file.head.startswith(marks) or file.head[4:8] == b"ftyp")
 
 
+def _is_overlay(file: Glimpse) -> bool:
+    is_marked = file.head.startswith((b"\x89PNG", b"\xff\xd8")) and OVERLAY_MARK in file.head[:100]
+    return is_marked or _is_unmarked_overlay(file.path, file.head)
+
+
+def _is_unmarked_overlay(path: Path, head: bytes) -> bool:
+    """Release 1.0.0 wrote no mark. Its overlays are bare 8-bit RGB, 1400 pixels long, with lines in exact colors."""
+    if not head.startswith(b"\x89PNG") or head[24:26] != b"\x08\x02" or head[37:41] != b"IDAT":
+        return False
+    width, height = struct.unpack_from(">II", head, 16)
+    if width > _UNMARKED_SIDE or not _UNMARKED_SIDE <= max(width, height) <= 200 * _UNMARKED_SIDE:
+        return False
+    import imagecodecs
+
+    try:
+        pixels = imagecodecs.png_decode(path.read_bytes())[:_UNMARKED_SIDE]
+    except Exception:  # a damaged picture is not ours to replace
+        return False
+
+    def count(part: Array, color: tuple[int, int, int]) -> int:
+        return int((part == color).all(axis=2).sum())
+
+    # A refusal may have no marks. It has a ruler along the top, with black labels and lines of at least 110.
+    has_ruler = count(pixels[8:17], (0, 0, 0)) > 200 and (pixels[30:].min(axis=2) >= 110).mean(axis=0).max() > 0.95
+    return count(pixels, (60, 255, 90)) + count(pixels, (255, 50, 50)) > 50 or bool(has_ruler)
+
+
 _TAKES_CAPTURES = "ccm calibrate and ccm extract take a chart shot, and ccm apply takes the pictures to correct."
 MODEL = Kind(
     "a ccm model",
@@ -121,7 +150,7 @@ SUMMARY = Kind(
 SAMPLE_COLORS = Kind("a table from ccm measure", (".csv",), lambda file: file.has_columns("capture", "region", "L_std"))
 REPORT = Kind("a ccm report in HTML", (".html", ".htm"), lambda file: b"<footer>ccm " in file.tail)
 JUNIT = Kind("a ccm JUnit file", (".xml",), lambda file: re.search(r'<testsuite [^>]*name="ccm ', file.text))
-OVERLAY = Kind("a ccm overlay", (".png", ".jpg", ".jpeg"), lambda file: is_overlay(file.path, file.head))
+OVERLAY = Kind("a ccm overlay", (".png", ".jpg", ".jpeg"), _is_overlay)
 SIMULATED_SHOT = Kind(
     "a simulated DNG",
     (".dng",),

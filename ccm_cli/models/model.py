@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.capture.noise_profile import NoiseProfile
+from ccm_cli.capture.frame import NoiseProfile
 from ccm_cli.charts.chart import Chart
 from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.errors import CcmError

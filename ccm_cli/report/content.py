@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ccm_cli.arrays import Array
-from ccm_cli.capture.noise_profile import NoiseProfile
+from ccm_cli.capture.frame import NoiseProfile
 from ccm_cli.errors import Notice
 from ccm_cli.models.details import Details
 from ccm_cli.models.lights.adapting import Adapter

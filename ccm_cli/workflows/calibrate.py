@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ccm_cli.errors import CcmError
-from ccm_cli.formats.image.images import Capture
+from ccm_cli.formats.captures import Capture
 from ccm_cli.formats.kinds import MODEL, OVERLAY, PATCH_TABLE, REPORT
 from ccm_cli.formats.outputs import claimed, remove_own, require_folder_name, targets, write_files
 from ccm_cli.formats.profile.model_json import encode_model

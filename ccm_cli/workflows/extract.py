@@ -20,12 +20,12 @@ from ccm_cli.capture.measuring.measure import measure, windows
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.charts.chart import Chart
 from ccm_cli.errors import CcmError, Notice
+from ccm_cli.formats.captures import Capture
 from ccm_cli.formats.folders import find_inputs, passed_over_notices
-from ccm_cli.formats.image.colors import Colors
-from ccm_cli.formats.image.images import Capture
-from ccm_cli.formats.image.overlay_file import encode_overlay
 from ccm_cli.formats.kinds import OVERLAY, PATCH_TABLE
 from ccm_cli.formats.outputs import claimed, targets, write_files
+from ccm_cli.formats.picture.colors import Colors
+from ccm_cli.formats.picture.overlay_file import encode_overlay
 from ccm_cli.formats.settings.builtin_charts import is_builtin, other_designs
 from ccm_cli.formats.table.tables import encode_table, read_table
 from ccm_cli.models.lights.lamps import Lamp

@@ -16,13 +16,13 @@ from ccm_cli.develop.samples import Canvas, Sample, clipped_pixels, cut_off, sam
 from ccm_cli.develop.shooting import Shooting, other_light_notice
 from ccm_cli.develop.upright import as_displayed
 from ccm_cli.errors import CcmError, Notice, naming, some_of
+from ccm_cli.formats.captures import Capture
+from ccm_cli.formats.delimited import format_rows
 from ccm_cli.formats.files import noted_inputs
-from ccm_cli.formats.image import stamp
-from ccm_cli.formats.image.images import Capture
-from ccm_cli.formats.image.overlay_file import encode_overlay
 from ccm_cli.formats.kinds import OVERLAY, SAMPLE_COLORS
 from ccm_cli.formats.outputs import claimed, targets, write_files
-from ccm_cli.formats.table.delimited import format_rows
+from ccm_cli.formats.picture import stamp
+from ccm_cli.formats.picture.overlay_file import encode_overlay
 from ccm_cli.formats.text import encode
 from ccm_cli.models.model import FittedModel
 from ccm_cli.settings import Values, file_name, parsed, settings_from

@@ -13,11 +13,11 @@ from ccm_cli.charts.chart import grid_layout
 from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.spectra import Scene, Spectra, tristimulus_weights
 from ccm_cli.errors import CcmError, Notice
+from ccm_cli.formats.delimited import MAX_ROWS
 from ccm_cli.formats.files import check_pixels
-from ccm_cli.formats.image.dng import encode_dng
 from ccm_cli.formats.kinds import PATCH_TABLE, SIMULATED_MARK, SIMULATED_SHOT
 from ccm_cli.formats.outputs import claimed, save, targets, write_files
-from ccm_cli.formats.table.delimited import MAX_ROWS
+from ccm_cli.formats.raw.dng_writer import encode_dng
 from ccm_cli.formats.table.npz import read_scene
 from ccm_cli.formats.table.tables import encode_table, is_table
 from ccm_cli.models.lights.lamps import Lamp

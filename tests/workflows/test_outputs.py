@@ -11,9 +11,9 @@ from xml.etree import ElementTree
 import pytest
 
 from ccm_cli import CcmError, evaluate, load_model
-from ccm_cli.formats.image import stamp
 from ccm_cli.formats.kinds import MODEL
 from ccm_cli.formats.outputs import Target, claimed
+from ccm_cli.formats.picture import stamp
 from tests.support import OLD_CHART, ROOT, scene, shoot
 
 SMALL = scene(size=(160, 240))[0]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.formats.image.exif import ASCII, FLOAT, LONG, SHORT, SIGNED_RATIONAL, directory
+from ccm_cli.formats.metadata.exif import ASCII, FLOAT, LONG, SHORT, SIGNED_RATIONAL, directory
 from ccm_cli.formats.profile.icc import Label
 
 # EXIF's light sources: the code, and the temperature that DNG readers take it for.

@@ -6,7 +6,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from ccm_cli.capture.noise_profile import NoiseProfile
+from ccm_cli.capture.frame import NoiseProfile
 from ccm_cli.charts.chart import Chart, Layout, Reference
 from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.errors import CcmError, shorten

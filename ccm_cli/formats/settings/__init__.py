@@ -1,1 +1,1 @@
-"""YAML files: configs, layouts, limits and sensors."""
+"""YAML files: configs, layouts, limits and regions."""

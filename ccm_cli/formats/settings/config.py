@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ccm_cli.errors import CcmError
-from ccm_cli.formats.settings.yaml_file import read_yaml
+from ccm_cli.formats.yaml_file import read_yaml
 from ccm_cli.models.registry import Spec, spec_from_parts
 
 

@@ -13,7 +13,7 @@ from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.datasets import white_named
 from ccm_cli.errors import CcmError, shorten
 from ccm_cli.formats.files import note_inputs
-from ccm_cli.formats.settings.yaml_file import check_keys, number_in, read_yaml
+from ccm_cli.formats.yaml_file import check_keys, number_in, read_yaml
 
 MAX_PATCHES = 5000
 _ABOUT = ("title", "edition")

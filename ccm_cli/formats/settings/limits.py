@@ -8,7 +8,7 @@ from typing import Any
 from ccm_cli.errors import CcmError, unknown
 from ccm_cli.evaluation.gate import Gate
 from ccm_cli.evaluation.standards import Level, Standard
-from ccm_cli.formats.settings.yaml_file import check_keys, number_in, parse_yaml, read_yaml
+from ccm_cli.formats.yaml_file import check_keys, number_in, parse_yaml, read_yaml
 from ccm_cli.names import LIMITS, METRICS
 
 _NAMES = (*LIMITS, "drift", "excluded")

@@ -11,10 +11,10 @@ from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import stored_view
 from ccm_cli.capture.regions import Polygon, Region, mask_parts
 from ccm_cli.errors import CcmError, shorten
-from ccm_cli.formats.image import exif
-from ccm_cli.formats.image.images import read_stored
+from ccm_cli.formats.captures import read_stored
 from ccm_cli.formats.kinds import PICTURE, Glimpse
-from ccm_cli.formats.settings.yaml_file import check_keys, number_in, read_yaml
+from ccm_cli.formats.metadata import exif
+from ccm_cli.formats.yaml_file import check_keys, number_in, read_yaml
 
 _RECTANGLE = ("x", "y", "width", "height")
 _FARTHEST = 1e7

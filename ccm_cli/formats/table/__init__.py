@@ -1,1 +1,1 @@
-"""Delimited text, patch tables, chart references and spectra."""
+"""Patch tables, chart references and spectra."""

@@ -11,7 +11,7 @@ from ccm_cli.colorimetry.cielab import lab_to_xyz
 from ccm_cli.colorimetry.datasets import white_named
 from ccm_cli.colorimetry.spaces import ICC_D50, adaptation, same_white
 from ccm_cli.errors import CcmError, Notice
-from ccm_cli.formats.table.delimited import MAX_COLUMNS, MAX_ROWS, Sheet
+from ccm_cli.formats.delimited import MAX_COLUMNS, MAX_ROWS, Sheet
 from ccm_cli.formats.table.measurements import Measurements, measurements_of, spectral_columns
 from ccm_cli.numerals import to_number
 from ccm_cli.patches import PatchTable

@@ -8,7 +8,7 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spectra import Spectra, as_fractions
 from ccm_cli.errors import CcmError
-from ccm_cli.formats.table.delimited import Sheet
+from ccm_cli.formats.delimited import Sheet
 from ccm_cli.formats.text import header_key, wavelength_of
 
 NAME_FIELDS = (

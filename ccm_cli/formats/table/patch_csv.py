@@ -11,7 +11,7 @@ from ccm_cli.colorimetry.datasets import white_named
 from ccm_cli.colorimetry.spaces import D50
 from ccm_cli.colorimetry.spectra import GRID, Spectra, as_fractions
 from ccm_cli.errors import CcmError, Notice, shorten
-from ccm_cli.formats.table.delimited import Sheet, format_sheet, parse_sheet
+from ccm_cli.formats.delimited import Sheet, format_sheet, parse_sheet
 from ccm_cli.formats.table.measurements import spectral_columns
 from ccm_cli.formats.text import header_key
 from ccm_cli.patches import PatchTable

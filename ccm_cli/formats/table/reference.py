@@ -7,11 +7,11 @@ import numpy as np
 
 from ccm_cli.colorimetry.spectra import Spectra, as_fractions
 from ccm_cli.errors import CcmError
+from ccm_cli.formats.delimited import Sheet, parse_headless, parse_sheet
 from ccm_cli.formats.files import MEGABYTE, read_bytes
 from ccm_cli.formats.kinds import PATCH_TABLE, refuse_other_kind
 from ccm_cli.formats.table.cgats import cgats_measurements, is_cgats, parse_cgats
 from ccm_cli.formats.table.cxf import parse_cxf
-from ccm_cli.formats.table.delimited import Sheet, parse_headless, parse_sheet
 from ccm_cli.formats.table.measurements import Measurements, has_colors, measurements_of, stated_illuminant
 from ccm_cli.formats.table.spectral_csv import has_wavelength_column, parse_spectra, spectra_of_sheet
 from ccm_cli.formats.text import decode, header_key

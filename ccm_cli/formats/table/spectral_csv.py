@@ -6,9 +6,9 @@ import numpy as np
 
 from ccm_cli.colorimetry.spectra import Spectra
 from ccm_cli.errors import CcmError
+from ccm_cli.formats.delimited import Sheet, parse_headless, parse_sheet
 from ccm_cli.formats.files import MEGABYTE, read_bytes
 from ccm_cli.formats.kinds import PATCH_TABLE, refuse_other_kind
-from ccm_cli.formats.table.delimited import Sheet, parse_headless, parse_sheet
 from ccm_cli.formats.table.light_meter import parse_meter_export
 from ccm_cli.formats.text import decode, header_key
 from ccm_cli.numerals import to_number

@@ -13,9 +13,9 @@ from ccm_cli.develop.picture import Rendering
 from ccm_cli.errors import CcmError
 from ccm_cli.formats.files import read_ahead
 from ccm_cli.formats.folders import Found, PassedOver, find_inputs
-from ccm_cli.formats.image import stamp
-from ccm_cli.formats.image.exr import openexr
 from ccm_cli.formats.outputs import Target, check_targets, claimed, is_named_like_a_file
+from ccm_cli.formats.picture import stamp
+from ccm_cli.formats.picture.exr import openexr
 from ccm_cli.record import CaptureRecord
 from ccm_cli.settings import flag, number, setting, whole
 from ccm_cli.workflows.apply.corrector import Corrector

@@ -12,8 +12,8 @@ from ccm_cli.develop.noise import demosaicing_toe
 from ccm_cli.develop.picture import Developed, Rendering, balance_for, develop, require_known_scale
 from ccm_cli.develop.shooting import Shooting
 from ccm_cli.errors import CcmError, Notice, naming
-from ccm_cli.formats.image.images import Capture
-from ccm_cli.formats.image.stamp import file_digest
+from ccm_cli.formats.captures import Capture
+from ccm_cli.formats.picture.stamp import file_digest
 from ccm_cli.formats.profile.model_json import format_model
 from ccm_cli.models.model import FittedModel
 from ccm_cli.names import SPACES

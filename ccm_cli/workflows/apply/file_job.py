@@ -11,15 +11,15 @@ from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
 from ccm_cli.errors import CcmError, Notice, naming
 from ccm_cli.formats.files import reason, showing_content
-from ccm_cli.formats.image import stamp
-from ccm_cli.formats.image.exr import write_exr, write_half_exr
-from ccm_cli.formats.image.input_digest import InputDigest
-from ccm_cli.formats.image.jpeg import write_jpeg
-from ccm_cli.formats.image.metadata import delivered
-from ccm_cli.formats.image.picture import Output
-from ccm_cli.formats.image.png import write_png
-from ccm_cli.formats.image.tiff import write_tiff
+from ccm_cli.formats.input_digest import InputDigest
+from ccm_cli.formats.metadata.carried import delivered
 from ccm_cli.formats.outputs import replacing, require_replaceable
+from ccm_cli.formats.picture import stamp
+from ccm_cli.formats.picture.content import Output
+from ccm_cli.formats.picture.exr import write_exr, write_half_exr
+from ccm_cli.formats.picture.jpeg import write_jpeg
+from ccm_cli.formats.picture.png import write_png
+from ccm_cli.formats.picture.tiff import write_tiff
 from ccm_cli.formats.profile.icc import space_profile
 from ccm_cli.models.lights.light import LightSeen
 from ccm_cli.models.noise_tuning import NoiseTuning

@@ -7,7 +7,7 @@ from ccm_cli.develop.picture import Rendering, require_known_scale
 from ccm_cli.develop.shooting import Shooting
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.evaluation.gate import Gate
-from ccm_cli.formats.image.stamp import file_digest
+from ccm_cli.formats.picture.stamp import file_digest
 from ccm_cli.formats.profile.model_json import format_model
 from ccm_cli.models.model import FittedModel
 from ccm_cli.patches import PatchTable

@@ -8,8 +8,8 @@ from pathlib import Path
 from ccm_cli.capture.measuring import overlay
 from ccm_cli.develop.samples import clipped_pixels
 from ccm_cli.errors import CcmError, Notice
-from ccm_cli.formats.image import stamp
 from ccm_cli.formats.outputs import require_replaceable, write_files
+from ccm_cli.formats.picture import stamp
 from ccm_cli.formats.profile.model_json import encode_model, read_model
 from ccm_cli.workflows.apply.file_job import Delivery, Outcome, Task, deliver, failure, is_up_to_date
 from ccm_cli.workflows.correct.corrector import ChartCorrector

@@ -7,9 +7,9 @@ from pathlib import Path
 from ccm_cli.errors import CcmError, Notice, naming
 from ccm_cli.evaluation.gate import NOT_MEASURED, PASSED, Verdict
 from ccm_cli.formats.folders import PassedOver, passed_over_notices
-from ccm_cli.formats.image import stamp
 from ccm_cli.formats.kinds import MODEL, REPORT, SUMMARY
 from ccm_cli.formats.outputs import Target, require_folder_name, targets, write_files
+from ccm_cli.formats.picture import stamp
 from ccm_cli.formats.profile.model_json import read_model
 from ccm_cli.record import CaptureRecord
 from ccm_cli.settings import Values, settings_from

@@ -6,7 +6,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import ICC_D50, display_colors
-from ccm_cli.formats.image.jpeg import encode_jpeg
+from ccm_cli.formats.picture.jpeg import encode_jpeg
 from ccm_cli.workflows.inputs.decoding import DecodeOptions
 from ccm_cli.workflows.inputs.profiles import Profile
 

@@ -7,7 +7,7 @@ from typing import Any
 from ccm_cli.develop.shooting import Shooting
 from ccm_cli.errors import CcmError
 from ccm_cli.evaluation.gate import Gate
-from ccm_cli.formats.image.images import Capture, capture_of
+from ccm_cli.formats.captures import Capture, capture_of
 from ccm_cli.formats.table.tables import is_table
 from ccm_cli.patches import PatchTable
 from ccm_cli.settings import Values, choice, file_name, flag, setting, settings_from

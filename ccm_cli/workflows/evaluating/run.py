@@ -15,10 +15,10 @@ from ccm_cli.errors import CcmError, Notice, naming
 from ccm_cli.evaluation.gate import PASSED
 from ccm_cli.evaluation.testing import in_units
 from ccm_cli.formats.folders import PassedOver, find_inputs, passed_over_notices
-from ccm_cli.formats.image.jpeg import encode_jpeg
 from ccm_cli.formats.junit import encode_failure
 from ccm_cli.formats.kinds import JUNIT, PATCH_RESULTS, REPORT
 from ccm_cli.formats.outputs import claimed, targets, write_files
+from ccm_cli.formats.picture.jpeg import encode_jpeg
 from ccm_cli.formats.table.tables import read_table
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.model import FittedModel

@@ -16,7 +16,6 @@ from ccm_cli.evaluation.gate import Gate, Verdict
 from ccm_cli.evaluation.quality import Quality, measure_quality
 from ccm_cli.formats.settings.builtin_charts import builtin_layout
 from ccm_cli.models import shot
-from ccm_cli.models.chart_noise import chart_noise
 from ccm_cli.models.model import FittedModel
 from ccm_cli.models.options import options_as_data
 from ccm_cli.models.registry import Spec
@@ -37,6 +36,7 @@ from ccm_cli.models.validation import (
 )
 from ccm_cli.names import METRICS
 from ccm_cli.patches import PatchTable
+from ccm_cli.sensor.chart_noise import chart_noise
 from ccm_cli.settings import choice, setting
 from ccm_cli.transform.chain import apply_chain
 from ccm_cli.workflows.parallel import Progress, Workers

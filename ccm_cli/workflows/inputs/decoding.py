@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ccm_cli.arrays import Array
-from ccm_cli.capture.dark import Dark, average_darks, mismatches, with_dark
 from ccm_cli.capture.frame import Frame
-from ccm_cli.capture.gain_map import with_gain_map
 from ccm_cli.develop.source import Tools
 from ccm_cli.errors import CcmError, Notice
-from ccm_cli.formats.image.colors import Colors, Curves
-from ccm_cli.formats.image.images import DUMP_SUFFIXES, PICTURE_SUFFIXES, Capture, InMemory, capture_of, read_frame
-from ccm_cli.formats.image.stored_frame import Decoding
+from ccm_cli.formats.captures import DUMP_SUFFIXES, PICTURE_SUFFIXES, Capture, InMemory, capture_of, read_frame
 from ccm_cli.formats.kinds import RAW_SUFFIXES
-from ccm_cli.formats.settings.sensor import read_sensor, sensor_of_text
+from ccm_cli.formats.picture.colors import Colors, Curves
+from ccm_cli.formats.raw.sensor_file import read_sensor, sensor_of_text
+from ccm_cli.formats.stored_frame import Decoding
 from ccm_cli.record import CaptureRecord, camera_notices
+from ccm_cli.sensor.dark import Dark, average_darks, mismatches, with_dark
+from ccm_cli.sensor.gain_map import with_gain_map
 from ccm_cli.settings import choice, file_name, number, setting, several
 
 _LEVELS = ("black_level", "white_level")
@@ -73,7 +73,7 @@ class Decoder:
         if options.dark:
             self._dark = average_darks((path.name, self._plain(path)) for path in options.dark)
         if options.flat:
-            from ccm_cli.capture.flat import average_flats  # loads OpenCV
+            from ccm_cli.sensor.flat import average_flats  # loads OpenCV
 
             self._flat = average_flats((path.name, self._less_dark(self._plain(path))) for path in options.flat)
 
@@ -98,7 +98,7 @@ class Decoder:
             if self._dark:
                 frame = with_dark(frame, self._dark)
             if self._flat:
-                from ccm_cli.capture.flat import with_flat
+                from ccm_cli.sensor.flat import with_flat
 
                 frame = with_flat(frame, self._flat)
         except CcmError as error:
@@ -170,9 +170,9 @@ class Decoder:
 
 
 def _through_libraw(balanced: Array, pattern: Array, top: float, algorithm: str) -> Frame:
-    from ccm_cli.formats.image import raw  # loads LibRaw, which most pictures never need
+    from ccm_cli.formats.raw import reader
 
-    return raw.demosaic(balanced, pattern, top, algorithm)
+    return reader.demosaic(balanced, pattern, top, algorithm)
 
 
 def developing_tools(threads: int = 1) -> Tools:

@@ -10,7 +10,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import ICC_D50, Space, adaptation, xy_to_xyz
 from ccm_cli.errors import CcmError, Notice, naming
 from ccm_cli.formats.files import MEGABYTE, read_bytes
-from ccm_cli.formats.image.colors import LINEAR_CURVES, Colors, Curves, alike
+from ccm_cli.formats.picture.colors import LINEAR_CURVES, Colors, Curves, alike
 from ccm_cli.formats.profile.cms import ProfileStage, linearized
 from ccm_cli.models.model import FittedModel
 from ccm_cli.models.training import GIVEN

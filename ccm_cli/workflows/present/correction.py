@@ -1,7 +1,7 @@
 """What `correct` did: a row of the summary, a line of text, and a card in the report for each picture."""
 
 from ccm_cli.evaluation.gate import SEVERITY
-from ccm_cli.formats.table.delimited import format_rows
+from ccm_cli.formats.delimited import format_rows
 from ccm_cli.formats.text import encode
 from ccm_cli.names import METRIC_TITLES
 from ccm_cli.report.content import Card, Report

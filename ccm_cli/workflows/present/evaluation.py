@@ -7,8 +7,8 @@ from dataclasses import replace
 from ccm_cli.errors import Notice, some_of
 from ccm_cli.evaluation.gate import FAILED, NOT_MEASURED, SEVERITY
 from ccm_cli.evaluation.standards import ONLY_COLOR
+from ccm_cli.formats.delimited import format_rows
 from ccm_cli.formats.junit import Case, encode_junit
-from ccm_cli.formats.table.delimited import format_rows
 from ccm_cli.formats.text import encode
 from ccm_cli.models.model import FittedModel
 from ccm_cli.names import METRIC_TITLES

@@ -4,10 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from ccm_cli.models.chart_noise import MID_GRAY, signal_to_noise
+from ccm_cli.arrays import Array
+from ccm_cli.colorimetry.spaces import space_named
 from ccm_cli.models.model import FittedModel
 from ccm_cli.patches import PatchTable
 from ccm_cli.report.content import NoiseCurves
+from ccm_cli.transform.chain import jacobians
+
+MID_GRAY = 0.18
+
+
+def signal_to_noise(model: FittedModel, grays: Array) -> tuple[Array, Array]:
+    """In decibels, for grays of these reflectances: in white-balanced camera RGB, and after the model in linear sRGB.
+
+    It is that of one sample of each channel, at the chart shot's exposure and ISO, and before any demosaicing.
+    """
+    assert model.noise
+    rgb = grays[:, None] * model.white_rgb
+    variances = model.noise.variance(rgb / model.full_scale) * model.full_scale**2 + 1e-30
+    slopes = space_named("srgb-linear").from_xyz(model.white_xyz) @ jacobians(model.stages, rgb, 1e-3 * model.white_rgb)
+    before, after = variances / model.white_rgb**2, np.einsum("nij,nj->ni", slopes**2, variances)
+    return 10 * np.log10(grays**2 / before.mean(axis=1)), 10 * np.log10(grays**2 / after.mean(axis=1))
 
 
 def noise_document(model: FittedModel) -> dict[str, Any] | None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from ccm_cli.colorimetry.statistics import summarize
 from ccm_cli.evaluation.gate import Gate
 from ccm_cli.evaluation.quality import measure_quality
-from ccm_cli.formats.image.jpeg import encode_jpeg
+from ccm_cli.formats.picture.jpeg import encode_jpeg
 from ccm_cli.formats.text import encode
 from ccm_cli.models.details import Details
 from ccm_cli.models.model import FittedModel

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ccm_cli.formats.image.stamp import is_stamped
+from ccm_cli.formats.picture.stamp import is_stamped
 from tests.support import SAMPLES, counts, statuses, write_dng
 
 CCM = [sys.executable, "-m", "ccm_cli"]

@@ -11,7 +11,7 @@ import tifffile
 
 from ccm_cli import load_model, read_image
 from ccm_cli.cli.main import with_wildcards
-from ccm_cli.formats.image import spilling, tiff
+from ccm_cli.formats.picture import spilling, tiff
 from tests.support import SAMPLES, X_TRANS, counts, write_dng
 
 RANDOM = np.random.default_rng(0)

@@ -1,1 +1,0 @@
-"""RAW files, pictures, sensor dumps and their metadata."""

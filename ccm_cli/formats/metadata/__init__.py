@@ -1,0 +1,1 @@
+"""What a capture says besides its pixels: EXIF, maker notes, XMP and IPTC."""

@@ -1,0 +1,55 @@
+"""Metadata as the attributes of an EXR header, under OpenEXR's standard names where there are any."""
+
+import math
+import struct
+from collections.abc import Mapping
+from typing import Any
+
+from ccm_cli.formats.metadata import exif
+from ccm_cli.formats.metadata.carried import ARTIST, COPYRIGHT, Metadata, resolution_of, text_entries
+from ccm_cli.formats.metadata.directories import Entry, numbers_of
+
+_MAIN_TEXTS = {"comments": exif.DESCRIPTION, "owner": COPYRIGHT, "artist": ARTIST}
+_SHOT_TEXTS = {"cameraSerialNumber": 42033, "lensMake": 42035, "lensModel": 42036, "lensSerialNumber": 42037}
+_FOCAL_LENGTH = 37386
+# Each GPS tag follows the one that gives its sign, as one of these two values.
+_POSITION = {"latitude": (2, b"N\0", b"S\0"), "longitude": (4, b"E\0", b"W\0"), "altitude": (6, b"\0", b"\1")}
+
+
+def attributes_of(metadata: Metadata) -> dict[str, Any]:
+    header: dict[str, Any] = {name: metadata.text(number) for name, number in (_MAIN_TEXTS | _SHOT_TEXTS).items()}
+    header["xmp"] = metadata.xmp.decode()
+    header["nominalFocalLength"] = float(numbers_of(metadata.shot.get(_FOCAL_LENGTH, (0, b"")))[:1].sum())
+    if metadata.resolution:
+        across, down = metadata.resolution.per_inch
+        header |= {"xDensity": float(across), "pixelAspectRatio": min(max(down / across, 1e-3), 1e3)}
+    header = {name: value for name, value in header.items() if value}
+    for name, (number, _, negative) in _POSITION.items():
+        if len(parts := numbers_of(metadata.gps.get(number, (0, b"")))[:3]):
+            sign = -1 if metadata.gps.get(number - 1, (0, b""))[1][:1] == negative[:1] else 1
+            header[name] = sign * float(sum(part / 60**place for place, part in enumerate(parts)))
+    return header
+
+
+def metadata_of(header: Mapping[str, Any]) -> Metadata:
+    texts = {name: value for name, value in header.items() if isinstance(value, str)}
+    numbers = {name: value for name, value in header.items() if isinstance(value, float) and abs(value) < 400_000}
+    main, shot = ({tag: texts.get(name, "") for name, tag in group.items()} for group in (_MAIN_TEXTS, _SHOT_TEXTS))
+    lens = text_entries(shot)
+    if numbers.get("nominalFocalLength", 0) > 0:
+        lens[_FOCAL_LENGTH] = _fractions(numbers["nominalFocalLength"])
+    gps: dict[int, Entry] = {}
+    for name, (number, positive, negative) in _POSITION.items():
+        if name in numbers:
+            value, is_angle = abs(numbers[name]), name != "altitude"
+            parts = (math.floor(value), math.floor(value * 60 % 60), value * 3600 % 60) if is_angle else (value,)
+            gps[0] = (exif.BYTE, b"\2\3\0\0")
+            gps[number - 1] = (exif.ASCII if is_angle else exif.BYTE, negative if numbers[name] < 0 else positive)
+            gps[number] = _fractions(*parts)
+    density = numbers.get("xDensity", 0)
+    resolution = resolution_of(density, density * numbers.get("pixelAspectRatio", 1))
+    return Metadata(resolution, text_entries(main), lens, gps, texts.get("xmp", "").encode(errors="replace"))
+
+
+def _fractions(*values: float) -> Entry:
+    return exif.RATIONAL, b"".join(struct.pack("<II", round(value * 10_000), 10_000) for value in values)

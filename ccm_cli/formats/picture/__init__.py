@@ -1,0 +1,1 @@
+"""Pictures in ordinary formats, and the stamp in those that ccm writes."""

@@ -1,0 +1,123 @@
+"""What the readers and writers of ordinary image files have in common."""
+
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import xxhash
+
+from ccm_cli.arrays import Array
+from ccm_cli.colorimetry.spaces import Space
+from ccm_cli.errors import CcmError, Notice
+from ccm_cli.formats.files import MEGABYTE, check_pixels
+from ccm_cli.formats.metadata import exif
+from ccm_cli.formats.metadata.carried import Metadata, main_tags
+from ccm_cli.formats.picture.colors import Chromaticities, Colors, Curves
+from ccm_cli.record import CameraSettings
+
+# The software name in every image that `apply` writes.
+SOFTWARE = "ccm apply"
+LONGEST_STAMP = 160
+DEFLATE_RATIO = 1040  # no deflated data grows by more
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """An image as its file holds it."""
+
+    pixels: Array  # (h, w) or (h, w, channels); a fourth channel is alpha
+    tags: dict[int, Any] = field(default_factory=dict)  # as from `exif.read_tags`
+    colors: Colors = field(default_factory=Colors)
+    metadata: Metadata = field(default_factory=Metadata)
+    full_scale: int | None = None  # the highest value, where the type has room for more
+    premultiplied: bool = False
+    more_pages: bool = False
+    more_channels: bool = False  # some that are neither color nor alpha were left out
+    # These two tell which outputs of release 1.0.0 are stale: `Frame`'s field, and the colors as that release saw them.
+    read_alike_since: int = 1
+    colors_in_1_0: Colors | None = None
+
+    @property
+    def profile(self) -> bytes | None:
+        return self.colors.profile
+
+    @property
+    def curves(self) -> Curves | None:
+        return self.colors.curves
+
+    @property
+    def chromaticities(self) -> Chromaticities | None:
+        return self.colors.chromaticities
+
+
+class Banded(Protocol):
+    """Pixels that are worked out when they are asked for, so that a writer need not hold them all."""
+
+    shape: tuple[int, int, int]
+    dtype: np.dtype
+    band_rows: int
+
+    def bands(self) -> Iterator[Array]: ...
+
+    def whole(self) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """A corrected image, to be written."""
+
+    content: Array | Banded  # (h, w, 3) or with alpha (h, w, 4); uint16 or float32; contiguous
+    space: Space
+    profile: bytes
+    white: Array  # the XYZ of the model's white, which is what gray is in an XYZ output
+    settings: CameraSettings
+    metadata: Metadata
+    # From `stamp.opening`. It is asked for last, and the writer adds the pixels' digest.
+    opening: str | Callable[[], str]
+    compress: bool = False
+
+    @functools.cached_property
+    def pixels(self) -> Array:
+        return self.content if isinstance(self.content, np.ndarray) else self.content.whole()
+
+    @property
+    def stamp(self) -> str:
+        return self.opening if isinstance(self.opening, str) else self.opening()
+
+    @property
+    def strip_rows(self) -> int:
+        if isinstance(self.content, np.ndarray):
+            return max(1, MEGABYTE // self.content[0].nbytes)
+        return self.content.band_rows
+
+    def passing_strips(self) -> Iterator[Array]:
+        """Each holds only until the next is asked for."""
+        return self.strips() if isinstance(self.content, np.ndarray) else self.content.bands()
+
+    def strips(self) -> Iterator[Array]:
+        return (self.pixels[start : start + self.strip_rows] for start in range(0, len(self.pixels), self.strip_rows))
+
+    def exif_block(self) -> bytes:
+        tags = main_tags(self.metadata) | {exif.SOFTWARE: (exif.ASCII, SOFTWARE)}
+        return exif.tiff_header(tags, self.settings, shot=self.metadata.shot, gps=self.metadata.gps)
+
+
+def new_digest(layout: object) -> xxhash.xxh3_128:
+    """To be fed the pixel data in order. `layout` is all else that decides what pixels that data means."""
+    return xxhash.xxh3_128(ascii(layout).encode())
+
+
+def check_claim(path: Path, width: int, height: int, least_bytes: float, held_bytes: int) -> None:
+    """Refuse a size that is past the limit, or that the file's data cannot fill, before memory is taken for it."""
+    check_pixels(path, width, height)
+    if held_bytes < least_bytes:
+        raise CcmError(
+            f"{path}: the image is truncated or damaged: {held_bytes:,} bytes cannot hold its {width}×{height} pixels."
+        )
+
+
+def too_large(part: str, file_kind: str) -> Notice:
+    return Notice("metadata-dropped", f"its {part} is too large for {file_kind}, and was left out. TIFF can hold it")

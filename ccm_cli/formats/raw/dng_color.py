@@ -1,0 +1,78 @@
+"""What a DNG says about color, turned from the units of its stored values into those of the sensor."""
+
+from typing import Any
+
+import numpy as np
+
+from ccm_cli.arrays import Array
+from ccm_cli.capture.frame import FactoryMatrix
+from ccm_cli.colorimetry.spaces import D50, xy_to_xyz
+from ccm_cli.formats.raw.dng_tags import numbers, text
+
+# CalibrationIlluminant, ColorMatrix, CameraCalibration and ForwardMatrix
+_CALIBRATIONS = ((50778, 50721, 50723, 50964), (50779, 50722, 50724, 50965))
+_CAMERA_SIGNATURE, _PROFILE_SIGNATURE = 50931, 50932
+_ANALOG_BALANCE, _AS_SHOT_NEUTRAL, _AS_SHOT_XY = 50727, 50728, 50729
+# The temperature that converters take for each of EXIF's lights.
+_KELVIN = {1: 5500, 2: 4150, 3: 2850, 4: 5500, 9: 5500, 10: 6500, 11: 7500, 12: 6400, 13: 5050, 14: 4150, 15: 3525}
+_KELVIN |= {16: 2925, 17: 2850, 18: 5500, 19: 6500, 20: 5500, 21: 6500, 22: 7500, 23: 5000, 24: 3200}
+
+
+def _positive(page: Any, tag: int, count: int) -> Array | None:
+    values = numbers(page, tag)
+    return values if values is not None and values.size == count and ((values > 1e-4) & (values < 1e4)).all() else None
+
+
+def analog_balance(page: Any) -> Array:
+    """(3,): the gains that the stored values have already been given."""
+    balance = _positive(page, _ANALOG_BALANCE, 3)
+    return np.ones(3) if balance is None else balance
+
+
+def as_shot_white(page: Any, factory: tuple[FactoryMatrix, ...]) -> Array | None:
+    """(3,) in the frame's signal, with green at 1."""
+    if (neutral := _positive(page, _AS_SHOT_NEUTRAL, 3)) is not None:
+        gains = (1 / (neutral / analog_balance(page)).astype(np.float32)).astype(float)  # rounded as LibRaw does
+        return np.asarray(gains[1] / gains)
+    if (xy := _positive(page, _AS_SHOT_XY, 2)) is None or xy.sum() >= 1 or not factory:
+        return None
+    white = _matrix_under(xy, factory) @ xy_to_xyz((xy[0], xy[1]))
+    return white / white[1] if (white > 0).all() else None
+
+
+def _matrix_under(xy: Array, factory: tuple[FactoryMatrix, ...]) -> Array:
+    """Between two calibrations, the specification interpolates in the inverse of the temperature."""
+    first, last = (_KELVIN.get(calibration.light_code) for calibration in (factory[0], factory[-1]))
+    if not first or not last or first == last:
+        return factory[0].color_matrix
+    # McCamy's cubic is within a few kelvin over the range of calibration lights, and needs no tables.
+    slope = np.clip((xy[0] - 0.332) / max(xy[1] - 0.1858, 1e-3), -1, 1.2)
+    kelvin = np.polyval([-449, 3525, -6823.3, 5520.33], slope)
+    share = np.clip((1 / kelvin - 1 / first) / (1 / last - 1 / first), 0, 1)
+    return np.asarray((1 - share) * factory[0].color_matrix + share * factory[-1].color_matrix)
+
+
+def _matrix(page: Any, tag: int) -> Array | None:
+    values = numbers(page, tag)
+    if values is None or values.size != 9 or not np.isfinite(values).all():
+        return None
+    return values.reshape(3, 3) if np.linalg.cond(values.reshape(3, 3)) < 1e6 else None
+
+
+def factory_matrices(page: Any) -> tuple[FactoryMatrix, ...]:
+    """AnalogBalance is left out of them, as it is divided out of the pixels."""
+    # The specification uses a unit's own calibration only with the matrices that it was made for.
+    made_for_these = text(page, _CAMERA_SIGNATURE) == text(page, _PROFILE_SIGNATURE)
+    found = []
+    for light_tag, color_tag, unit_tag, forward_tag in _CALIBRATIONS:
+        if (color := _matrix(page, color_tag)) is None:
+            continue
+        light, forward = numbers(page, light_tag), _matrix(page, forward_tag)
+        if made_for_these and (unit := _matrix(page, unit_tag)) is not None:
+            white = color @ D50
+            color = unit @ color
+            if forward is not None and (white > 0).all():
+                # The identity for a diagonal calibration, which white balance cancels.
+                forward = forward @ (np.linalg.inv(unit) * (unit @ white) / white[:, None])
+        found.append(FactoryMatrix(int(light[0]) if light is not None and light.size else 0, color, forward, "DNG"))
+    return tuple(found)

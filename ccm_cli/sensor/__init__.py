@@ -1,0 +1,1 @@
+"""The sensor's own faults: black, shading, defects and noise."""
