@@ -12,8 +12,7 @@ from ccm_cli.charts.chart import Reference
 from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.colorimetry.spectra import GRID, Spectra
 from ccm_cli.formats.settings.builtin_charts import builtin_chart
-from ccm_cli.workflows.inputs.estimated_spectra import estimated_spectra
-from ccm_cli.workflows.inputs.references import load_chart
+from ccm_cli.workflows.inputs.references import estimated_spectra, load_chart
 from ccm_cli.workflows.inputs.sources import load_light
 from ccm_cli.workflows.simulate import simulate_table
 

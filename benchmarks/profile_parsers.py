@@ -7,7 +7,7 @@ import numpy as np
 
 from ccm_cli.colorimetry.cielab import xyz_to_lab
 from ccm_cli.colorimetry.spaces import D50, ICC_D50, adaptation, space_named
-from ccm_cli.develop.encoding import encoding_of
+from ccm_cli.develop.picture import encoding_of
 from ccm_cli.formats.profile import icc
 from ccm_cli.formats.profile.cms import ProfileStage, linearized
 from ccm_cli.formats.profile.icc_space import space_of_profile

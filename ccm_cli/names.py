@@ -1,4 +1,6 @@
-"""The fixed names that users type. Free of imports, so that help text can list them at no cost."""
+"""The fixed names that users type. They load no library, so that help text can list them at no cost."""
+
+from pathlib import Path
 
 METRIC_TITLES = {"de00": "ΔE00", "de76": "ΔE76", "deuv": "ΔEuv", "de94": "ΔE94", "de00-sl1": "ΔE00 (SL=1)"}
 METRICS = tuple(METRIC_TITLES)
@@ -24,4 +26,11 @@ LIMITS = {
     "worst_tone": "the largest color error of a neutral patch in lightness alone",
     "noise": "the pixel noise on the neutral patches, in L*",
     "unevenness": "the spread of light over the chart, in percent",
+}
+
+
+# Each built-in chart is one file, in the format of a user's own layout.
+DEFAULT_CHART = "colorchecker24"
+CHART_FILES = {
+    path.stem: path for path in sorted(Path(__file__).parent.glob("charts/data/*.yaml"), key=lambda p: p.stem)
 }

@@ -12,9 +12,9 @@ from benchmarks.common import Data
 from ccm_cli import fit
 from ccm_cli.cli.main import run
 from ccm_cli.formats.table.tables import write_table
-from ccm_cli.workflows.apply import batch
+from ccm_cli.workflows.apply import planning as batch
 from ccm_cli.workflows.apply.file_job import run_task
-from ccm_cli.workflows.apply.isolation import IsolatedWorkers
+from ccm_cli.workflows.batch.isolation import IsolatedWorkers
 from tests.support import ROOT, simulated
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

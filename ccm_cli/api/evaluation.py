@@ -14,13 +14,13 @@ from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.errors import CcmError, Notice, some_of
 from ccm_cli.patches import PatchTable
+from ccm_cli.present.documents import evaluation_document, plain
 from ccm_cli.settings import parsed
 from ccm_cli.workflows.evaluating import run as workflow
 from ccm_cli.workflows.evaluating.judging import Measurement
 from ccm_cli.workflows.evaluating.options import EvaluateOptions, input_of
 from ccm_cli.workflows.inputs.model_argument import load_model_or_profile
 from ccm_cli.workflows.inputs.profiles import Profile
-from ccm_cli.workflows.present.documents import evaluation_document, plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)

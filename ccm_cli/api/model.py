@@ -24,7 +24,7 @@ from ccm_cli.patches import PatchTable
 from ccm_cli.settings import parsed, whole
 from ccm_cli.workflows.apply.corrector import Corrector
 from ccm_cli.workflows.fitting.run import FitSettings, fit_model
-from ccm_cli.workflows.inputs.shooting import load_shooting
+from ccm_cli.workflows.inputs.options import load_shooting
 from ccm_cli.workflows.parallel import Workers, core_count
 
 

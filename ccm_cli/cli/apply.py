@@ -9,7 +9,7 @@ import click
 from ccm_cli.cli import options
 from ccm_cli.cli.command import Command
 from ccm_cli.cli.session import Session
-from ccm_cli.workflows.present.documents import outcome_document
+from ccm_cli.present.documents import outcome_document
 
 if TYPE_CHECKING:
     from ccm_cli.workflows.apply.file_job import Outcome

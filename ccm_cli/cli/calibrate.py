@@ -11,7 +11,7 @@ from ccm_cli.cli.command import Command
 from ccm_cli.cli.extract import show_extraction
 from ccm_cli.cli.fit import show_fit
 from ccm_cli.cli.session import Session
-from ccm_cli.workflows.present.documents import extraction_document, fit_document
+from ccm_cli.present.documents import extraction_document, fit_document
 
 
 @click.command("calibrate", cls=Command, short_help="Extract and fit in one step, with a report.")

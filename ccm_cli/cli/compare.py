@@ -8,7 +8,7 @@ import click
 from ccm_cli.cli import options
 from ccm_cli.cli.command import Command
 from ccm_cli.cli.session import Session
-from ccm_cli.workflows.present.documents import comparison_document
+from ccm_cli.present.documents import comparison_document
 
 
 class _InOrder(Command):
@@ -42,8 +42,8 @@ def command(session: Session, table_path: Path, test: Path | None, report: Path 
     Example:
       ccm compare patches.csv -m lcc -m rpcc-2 -m nhppcc-6 -m auto
     """
+    from ccm_cli.present import summaries
     from ccm_cli.workflows.compare import compare_files
-    from ccm_cli.workflows.present import summaries
 
     pending = {name: iter(values[name]) for name in ("specs", "configs")}
     asked = [next(pending[name]) for name in click.get_current_context().meta["order"]]

@@ -10,7 +10,7 @@ from ccm_cli.cli import options
 from ccm_cli.cli.command import Command
 from ccm_cli.cli.session import Session
 from ccm_cli.cli.swatches import show_verdict
-from ccm_cli.workflows.present.documents import correction_document
+from ccm_cli.present.documents import correction_document
 
 if TYPE_CHECKING:
     from ccm_cli.workflows.correct.run import Corrected
@@ -64,7 +64,7 @@ def command(session: Session, inputs: tuple[Path, ...], output: Path, **values: 
 
 
 def _show(session: Session, result: "Corrected") -> None:
-    from ccm_cli.workflows.present.correction import remarks
+    from ccm_cli.present.correction import remarks
 
     session.warn(result.outcome.notices)
     if result.outcome.status != "failed":

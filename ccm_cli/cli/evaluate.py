@@ -10,7 +10,7 @@ from ccm_cli.cli import options
 from ccm_cli.cli.command import Command
 from ccm_cli.cli.session import Session
 from ccm_cli.cli.swatches import show_patches, show_verdict
-from ccm_cli.workflows.present.documents import evaluation_document
+from ccm_cli.present.documents import evaluation_document
 
 if TYPE_CHECKING:
     from ccm_cli.workflows.evaluating.run import Evaluation
@@ -91,8 +91,8 @@ def command(session: Session, model_path: Path, inputs: tuple[Path, ...], embedd
 def _show(session: Session, evaluation: "Evaluation") -> None:
     from ccm_cli.evaluation.gate import SEVERITY
     from ccm_cli.evaluation.standards import ONLY_COLOR
-    from ccm_cli.workflows.present import evaluation as present
-    from ccm_cli.workflows.present import summaries
+    from ccm_cli.present import evaluation as present
+    from ccm_cli.present import summaries
 
     if evaluation.chart:
         session.say(f"Reference: {summaries.describe_chart(evaluation.chart)}.")

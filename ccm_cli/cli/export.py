@@ -10,10 +10,10 @@ from ccm_cli.cli import options
 from ccm_cli.cli.command import Command
 from ccm_cli.cli.session import Session
 from ccm_cli.names import SPACES
-from ccm_cli.workflows.present.documents import export_document
+from ccm_cli.present.documents import export_document
 
 if TYPE_CHECKING:
-    from ccm_cli.report.content import Table
+    from ccm_cli.present.report.content import Table
     from ccm_cli.workflows.export.run import ExportResult
 
 
@@ -79,7 +79,7 @@ def _lines(result: "ExportResult") -> Iterator[str]:
 
 
 def _lights_table(result: "ExportResult") -> "Table":
-    from ccm_cli.report.content import Table
+    from ccm_cli.present.report.content import Table
 
     rows = [
         [

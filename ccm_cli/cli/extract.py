@@ -8,7 +8,7 @@ import click
 from ccm_cli.cli import options
 from ccm_cli.cli.command import Command
 from ccm_cli.cli.session import Session
-from ccm_cli.workflows.present.documents import extraction_document
+from ccm_cli.present.documents import extraction_document
 
 if TYPE_CHECKING:
     from ccm_cli.workflows.extract import ExtractResult
@@ -42,7 +42,7 @@ def command(session: Session, captures: tuple[Path, ...], output: Path, overlay:
 
 
 def show_extraction(session: Session, result: "ExtractResult") -> None:
-    from ccm_cli.workflows.present.summaries import describe_chart
+    from ccm_cli.present.summaries import describe_chart
 
     session.warn(result.notices)
     session.say(f"Reference: {describe_chart(result.chart)}.")

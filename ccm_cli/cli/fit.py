@@ -9,7 +9,7 @@ from ccm_cli.cli import options
 from ccm_cli.cli.command import Command
 from ccm_cli.cli.session import Session
 from ccm_cli.cli.swatches import show_verdict, show_worst
-from ccm_cli.workflows.present.documents import fit_document
+from ccm_cli.present.documents import fit_document
 
 if TYPE_CHECKING:
     from ccm_cli.workflows.fitting.chartless import FactoryError
@@ -86,7 +86,7 @@ def command(session: Session, tables: tuple[Path, ...], output: Path, overwrite:
 
 
 def show_fit(session: Session, fitted: "Fitted", factory: "FactoryError | None" = None) -> None:
-    from ccm_cli.workflows.present import lighting, summaries
+    from ccm_cli.present import lighting, summaries
 
     session.warn(fitted.notices)
     model = fitted.model

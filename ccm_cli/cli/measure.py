@@ -45,7 +45,7 @@ def command(session: Session, inputs: tuple[Path, ...], regions: Path, model: Pa
       ccm measure shot.dng -o colors.csv --regions mask.png --model model.json
     """
     from ccm_cli.formats.settings.regions import read_regions
-    from ccm_cli.report.content import Table
+    from ccm_cli.present.report.content import Table
     from ccm_cli.workflows.inputs.model_argument import load_model_or_profile
     from ccm_cli.workflows.inputs.profiles import Profile
     from ccm_cli.workflows.measure import COLUMNS, Measurer, measure

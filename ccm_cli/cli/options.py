@@ -7,8 +7,17 @@ from typing import Any
 
 import click
 
-from ccm_cli.charts.catalog import CHART_FILES, DEFAULT_CHART
-from ccm_cli.names import DEMOSAICS, IMAGE_FORMATS, LIMITS, LINEAR_SPACES, METADATA_CHOICES, METRICS, SPACES
+from ccm_cli.names import (
+    CHART_FILES,
+    DEFAULT_CHART,
+    DEMOSAICS,
+    IMAGE_FORMATS,
+    LIMITS,
+    LINEAR_SPACES,
+    METADATA_CHOICES,
+    METRICS,
+    SPACES,
+)
 
 Decorator = Callable[[Any], Any]
 

@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO, TYPE_CHECKING, Any
 
 from ccm_cli.errors import CcmError, Notice, printable
-from ccm_cli.workflows.present.documents import plain
+from ccm_cli.present.documents import plain
 
 if TYPE_CHECKING:
     from ccm_cli.evaluation.gate import Verdict
-    from ccm_cli.report.content import Table
+    from ccm_cli.present.report.content import Table
 
 DONE, OUT_OF_TOLERANCE, BAD_INPUT, SOME_FAILED, OUR_FAULT = 0, 1, 2, 3, 70
 _MOST_ALIKE = 12  # warnings of one code that are printed; a batch can have thousands

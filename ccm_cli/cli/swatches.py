@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from ccm_cli.cli.session import Session, has_color, painted
 from ccm_cli.errors import printable, shorten
-from ccm_cli.workflows.present.documents import WORST_PATCHES
+from ccm_cli.present.documents import WORST_PATCHES
 
 if TYPE_CHECKING:
     from ccm_cli.arrays import Array

@@ -9,8 +9,7 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Box, Frame
 from ccm_cli.capture.saturation import clip_levels
-from ccm_cli.colorimetry.spaces import Space, space_named
-from ccm_cli.develop.encoding import encoding_of
+from ccm_cli.colorimetry.spaces import SRGB_CURVE, Space, space_named
 from ccm_cli.develop.noise import UNKNOWN, FrameNoise, noise_of
 from ccm_cli.develop.shooting import Shooting
 from ccm_cli.develop.source import Tools, source_of
@@ -21,11 +20,14 @@ from ccm_cli.models.model import FittedModel
 from ccm_cli.names import DEMOSAICS, SPACES
 from ccm_cli.numerals import to_number
 from ccm_cli.settings import choice, numbers, setting
+from ccm_cli.transform.curves import MAX_SIZE, ChannelCurves
 from ccm_cli.transform.engine.render import engine_notices, renderer_for
-from ccm_cli.transform.engine.task import Steps
+from ccm_cli.transform.engine.task import Encoding, Steps
+from ccm_cli.transform.lattice import knots
 from ccm_cli.transform.matrix import Matrix, gains
 
 _MOST_STOPS = 40
+_BRIGHTEST = 16.0  # a float output follows its curve this far above white
 _USUAL_BORDER = 0.03  # of the area: most cameras ask to drop a few pixels at each edge
 
 
@@ -182,3 +184,14 @@ def crop_notices(frame: Frame, crop: str | None) -> list[Notice]:
         "were kept. Give --crop camera to crop it, or --crop sensor to keep them without this warning"
     )
     return [Notice("uncropped", message)]
+
+
+@functools.lru_cache(maxsize=4)
+def encoding_of(space: Space) -> Encoding:
+    """An output space's curve, in the form that the kernel takes."""
+    if space.curve == SRGB_CURVE:
+        return "srgb"
+    if not space.encoded:
+        return None
+    upper = _BRIGHTEST if space.curve else 1.0
+    return ChannelCurves(upper, space.encode(np.tile(knots(MAX_SIZE, upper, 2)[:, None], 3)).T)

@@ -13,6 +13,10 @@ from ccm_cli.formats.table.tables import decode_table, encode_table
 from ccm_cli.models.method import Traits
 from ccm_cli.models.registry import Spec, parse_spec
 from ccm_cli.patches import PatchTable, label_numbers
+from ccm_cli.present.reporting import (
+    calibration_report,
+    encode_report,
+)
 from ccm_cli.workflows.compare import Comparison, compare, scored_row
 from ccm_cli.workflows.extract import ExtractOptions, ExtractResult, captures_among, extract, load_extractor
 from ccm_cli.workflows.fitting.chartless import FactoryError, factory_error
@@ -20,10 +24,6 @@ from ccm_cli.workflows.fitting.lights import Fitted
 from ccm_cli.workflows.fitting.run import FitSettings, fit_model
 from ccm_cli.workflows.fitting.table import FitOptions, FitResult
 from ccm_cli.workflows.parallel import Progress, Workers
-from ccm_cli.workflows.present.reporting import (
-    calibration_report,
-    encode_report,
-)
 
 OUTPUTS = {"patches.csv": PATCH_TABLE, "overlay.png": OVERLAY, "model.json": MODEL, "report.html": REPORT}
 FAILED_OVERLAY = "overlay-failed.png"

@@ -127,7 +127,7 @@ def compare_files(
     path: Path, asked: Sequence[str | Path], test: Path | None, report: Path | None, values: Values, progress: Progress
 ) -> Comparison:
     """`asked` holds SPECs and the paths of configs."""
-    from ccm_cli.workflows.present import reporting  # it imports this module
+    from ccm_cli.present import reporting
 
     specs = [
         (str(item), load_spec(config=item) if isinstance(item, Path) else load_spec(item))

@@ -32,9 +32,8 @@ from ccm_cli.workflows.correct.findings import Findings
 from ccm_cli.workflows.correct.sidecar import stored_beside, stored_mask
 from ccm_cli.workflows.extract import captures_among
 from ccm_cli.workflows.inputs.decoding import DecodeOptions
+from ccm_cli.workflows.inputs.options import load_rendering, load_shooting
 from ccm_cli.workflows.inputs.profiles import Profile
-from ccm_cli.workflows.inputs.rendering import load_rendering
-from ccm_cli.workflows.inputs.shooting import load_shooting
 from ccm_cli.workflows.parallel import Progress, core_count
 
 COLUMNS = ("capture", "region", *"LabXYZ", "L_std", "a_std", "b_std", "pixels", "clipped")

@@ -12,13 +12,12 @@ from benchmarks.lights import error_under
 from ccm_cli import fit, load_model, read_patches
 from ccm_cli.capture.finding.agreement import typical_rgb
 from ccm_cli.capture.synthetic import chart_picture
-from ccm_cli.charts.catalog import CHART_FILES
 from ccm_cli.charts.chart import Reference
 from ccm_cli.colorimetry.spectra import GRID
 from ccm_cli.errors import CcmError
 from ccm_cli.formats.settings.builtin_charts import builtin_chart
-from ccm_cli.workflows.inputs.estimated_spectra import estimated_spectra
-from ccm_cli.workflows.inputs.references import load_chart
+from ccm_cli.names import CHART_FILES
+from ccm_cli.workflows.inputs.references import estimated_spectra, load_chart
 from tests.support import de00, simulated, write_picture
 
 

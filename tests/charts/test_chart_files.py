@@ -8,8 +8,8 @@ import pytest
 
 from ccm_cli import read_patches
 from ccm_cli.capture.synthetic import chart_picture
-from ccm_cli.charts.catalog import CHART_FILES
 from ccm_cli.formats.settings.builtin_charts import builtin_chart
+from ccm_cli.names import CHART_FILES
 from tests.support import SAMPLES, simulated, write_picture
 
 EDITIONS = {

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from ccm_cli import CcmError, extract
-from ccm_cli.charts.catalog import CHART_FILES
 from ccm_cli.errors import bare_name
 from ccm_cli.formats.settings.builtin_charts import builtin_file
+from ccm_cli.names import CHART_FILES
 from ccm_cli.workflows.inputs.references import load_chart
 from tests.support import scene, write_picture
 

@@ -9,7 +9,7 @@ import pytest
 from ccm_cli import fit, load_model, read_patches, write_patches
 from ccm_cli.models.options import options_as_data
 from ccm_cli.transform.chain import STAGE_KINDS
-from ccm_cli.workflows.inputs.limits import load_gate
+from ccm_cli.workflows.inputs.options import load_gate
 from ccm_cli.workflows.inputs.references import load_chart
 from ccm_cli.workflows.inputs.sources import load_spec
 from tests.support import ROOT, SAMPLES

@@ -10,7 +10,7 @@ from ccm_cli import CcmError, fit, load_model
 from ccm_cli.models.relighting import relight
 from ccm_cli.models.shot import ShotCorrection, ShotFaults
 from ccm_cli.models.training import prepare
-from ccm_cli.workflows.present.diagnoses import shot_lines
+from ccm_cli.present.diagnoses import shot_lines
 from tests.support import de00, scene, simulated
 
 CLEAN, CENTERS = simulated(), scene()[1]

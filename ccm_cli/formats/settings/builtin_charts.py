@@ -5,11 +5,11 @@ import functools
 
 import numpy as np
 
-from ccm_cli.charts.catalog import CHART_FILES
 from ccm_cli.charts.chart import Chart, Design, Layout
 from ccm_cli.charts.published import PublishedChart
 from ccm_cli.errors import CcmError, bare_name, shorten, unknown
 from ccm_cli.formats.settings.layout import LayoutFile, read_layout
+from ccm_cli.names import CHART_FILES
 
 
 @functools.cache

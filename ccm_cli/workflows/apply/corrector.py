@@ -20,8 +20,7 @@ from ccm_cli.names import SPACES
 from ccm_cli.settings import Values, changed_from_defaults, settings_from
 from ccm_cli.transform.demosaic import TOE
 from ccm_cli.workflows.inputs.decoding import DecodeOptions, Decoder, developing_tools
-from ccm_cli.workflows.inputs.rendering import load_rendering
-from ccm_cli.workflows.inputs.shooting import load_shooting
+from ccm_cli.workflows.inputs.options import load_rendering, load_shooting
 
 _ORDER_IN_STAMPS = ("space", "exposure", "white", "match_exposure", "demosaic", "sigma")  # as release 1.0.0 had them
 

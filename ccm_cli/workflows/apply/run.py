@@ -9,12 +9,12 @@ from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.folders import PassedOver, passed_over_notices
 from ccm_cli.formats.table.tables import is_table
 from ccm_cli.settings import Values, settings_from
-from ccm_cli.workflows.apply.batch import BatchOptions, correct_images
 from ccm_cli.workflows.apply.corrector import Corrector
 from ccm_cli.workflows.apply.file_job import Delivery, Outcome
+from ccm_cli.workflows.apply.planning import BatchOptions, correct_images
 from ccm_cli.workflows.apply.table import correct_table
 from ccm_cli.workflows.inputs.model_argument import load_first_argument
-from ccm_cli.workflows.inputs.shooting import load_shooting
+from ccm_cli.workflows.inputs.options import load_shooting
 from ccm_cli.workflows.parallel import Progress
 
 # A table gets the model's own XYZ, so the options that shape an image have nothing to act on.

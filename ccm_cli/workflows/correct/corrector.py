@@ -20,9 +20,8 @@ from ccm_cli.workflows.extract import ExtractOptions, Extractor
 from ccm_cli.workflows.fitting.run import FitSettings
 from ccm_cli.workflows.fitting.table import FitOptions
 from ccm_cli.workflows.inputs.decoding import Decoder
+from ccm_cli.workflows.inputs.options import load_rendering, load_shooting
 from ccm_cli.workflows.inputs.references import chart_for_model, load_chart
-from ccm_cli.workflows.inputs.rendering import load_rendering
-from ccm_cli.workflows.inputs.shooting import load_shooting
 
 _ONLY_WITHOUT_A_MODEL = {"method": "-m", "config": "-c", "cv": "--cv"}
 

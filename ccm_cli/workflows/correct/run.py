@@ -13,8 +13,8 @@ from ccm_cli.formats.picture import stamp
 from ccm_cli.formats.profile.model_json import read_model
 from ccm_cli.record import CaptureRecord
 from ccm_cli.settings import Values, settings_from
-from ccm_cli.workflows.apply.batch import BatchOptions, claimed_for, run_batch, settled_format, tasks_for
 from ccm_cli.workflows.apply.file_job import Delivery, Outcome
+from ccm_cli.workflows.apply.planning import BatchOptions, claimed_for, run_batch, settled_format, tasks_for
 from ccm_cli.workflows.correct.corrector import ChartCorrector
 from ccm_cli.workflows.correct.findings import Findings
 from ccm_cli.workflows.correct.job import CorrectJob
@@ -64,7 +64,7 @@ def correct_pictures(
     inputs: Sequence[Path], folder: Path, values: Values, done: Callable[[Corrected], None], progress: Progress
 ) -> Correction:
     """`done` hears of each input as it finishes."""
-    from ccm_cli.workflows.present import correction as present  # it imports this module
+    from ccm_cli.present import correction as present
 
     if MODEL.describes(inputs[0]):
         raise CcmError(f"{inputs[0]}: this is a model, which ccm correct takes as --model {inputs[0]}.")

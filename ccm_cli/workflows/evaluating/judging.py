@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.charts.catalog import CHART_FILES
 from ccm_cli.colorimetry.cielab import xyz_to_lab
 from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.colorimetry.spaces import space_named
@@ -26,6 +25,7 @@ from ccm_cli.formats.settings.limits import standards
 from ccm_cli.models.lights.light import LightSeen
 from ccm_cli.models.model import FittedModel
 from ccm_cli.models.training import Training
+from ccm_cli.names import CHART_FILES
 from ccm_cli.patches import PatchTable
 from ccm_cli.transform.chain import Chain, apply_chain
 from ccm_cli.transform.matrix import Matrix, gains

@@ -12,8 +12,7 @@ from ccm_cli.formats.table.tables import is_table
 from ccm_cli.patches import PatchTable
 from ccm_cli.settings import Values, choice, file_name, flag, setting, settings_from
 from ccm_cli.workflows.extract import ExtractOptions
-from ccm_cli.workflows.inputs.limits import load_gate
-from ccm_cli.workflows.inputs.shooting import load_shooting
+from ccm_cli.workflows.inputs.options import load_gate, load_shooting
 
 Input = Capture | PatchTable
 

@@ -15,7 +15,6 @@ from ccm_cli.errors import CcmError, Notice, naming
 from ccm_cli.evaluation.gate import PASSED
 from ccm_cli.evaluation.testing import in_units
 from ccm_cli.formats.folders import PassedOver, find_inputs, passed_over_notices
-from ccm_cli.formats.junit import encode_failure
 from ccm_cli.formats.kinds import JUNIT, PATCH_RESULTS, REPORT
 from ccm_cli.formats.outputs import claimed, targets, write_files
 from ccm_cli.formats.picture.jpeg import encode_jpeg
@@ -23,6 +22,7 @@ from ccm_cli.formats.table.tables import read_table
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.model import FittedModel
 from ccm_cli.patches import PatchTable
+from ccm_cli.present.junit import encode_failure
 from ccm_cli.record import CaptureRecord, camera_notices, gain_map_notices
 from ccm_cli.workflows.evaluating.judging import Result, counting, judge
 from ccm_cli.workflows.evaluating.options import EvaluateOptions, Input, is_patch_table, name_of
@@ -63,7 +63,7 @@ def evaluate(
     earlier: Sequence[Notice] = (),
 ) -> Evaluation:
     """Measure every input, and write the files that are asked for. They include the `earlier` warnings."""
-    from ccm_cli.workflows.present import evaluation as present  # it imports this module
+    from ccm_cli.present import evaluation as present
 
     options, notices = _suited_to(subject, options)
     files, passed_over = _expanded(inputs, subject, options)

@@ -19,8 +19,7 @@ from ccm_cli.workflows.export.balanced import Balanced
 from ccm_cli.workflows.export.exporter import Exported, Exporter, ExportJob
 from ccm_cli.workflows.export.lights import chart_lights_lost, estimated_whites, sources_for_lights
 from ccm_cli.workflows.export.registry import EXPORTERS
-from ccm_cli.workflows.inputs.rendering import load_space
-from ccm_cli.workflows.inputs.shooting import load_shooting
+from ccm_cli.workflows.inputs.options import load_shooting, load_space
 from ccm_cli.workflows.inputs.sources import load_lamp
 
 

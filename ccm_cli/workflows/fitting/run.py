@@ -17,7 +17,7 @@ from ccm_cli.settings import Values, file_name, name_or_file, parsed, settings_f
 from ccm_cli.workflows.fitting.chartless import fit_factory, tables_of_camera
 from ccm_cli.workflows.fitting.lights import Fitted, fit_lights, light_tables
 from ccm_cli.workflows.fitting.table import FitOptions
-from ccm_cli.workflows.inputs.limits import load_gate
+from ccm_cli.workflows.inputs.options import load_gate
 from ccm_cli.workflows.inputs.sources import load_lamp, load_spec
 from ccm_cli.workflows.parallel import Progress, Workers
 

@@ -7,7 +7,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ccm_cli.arrays import Array
-from ccm_cli.charts.catalog import CHART_FILES
 from ccm_cli.charts.chart import Chart, Layout, Reference
 from ccm_cli.colorimetry.spaces import same_white
 from ccm_cli.colorimetry.statistics import summarize
@@ -34,7 +33,7 @@ from ccm_cli.models.validation import (
     score,
     train,
 )
-from ccm_cli.names import METRICS
+from ccm_cli.names import CHART_FILES, METRICS
 from ccm_cli.patches import PatchTable
 from ccm_cli.sensor.chart_noise import chart_noise
 from ccm_cli.settings import choice, setting

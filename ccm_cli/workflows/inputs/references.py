@@ -1,13 +1,12 @@
 """The chart to measure: its layout, and reference colors that are checked to belong to it."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.charts.catalog import CHART_FILES, DEFAULT_CHART
 from ccm_cli.charts.chart import Chart, Layout, Reference
 from ccm_cli.charts.published import PublishedChart
 from ccm_cli.colorimetry import datasets
@@ -15,7 +14,7 @@ from ccm_cli.colorimetry.cielab import lab_to_xyz, xyz_to_lab
 from ccm_cli.colorimetry.datasets import white_named
 from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.colorimetry.spaces import D50, adaptation, same_white
-from ccm_cli.colorimetry.spectra import Spectra
+from ccm_cli.colorimetry.spectra import Spectra, tristimulus_weights
 from ccm_cli.errors import CcmError, Notice, some_of
 from ccm_cli.formats.settings.builtin_charts import (
     builtin_file,
@@ -28,8 +27,9 @@ from ccm_cli.formats.settings.builtin_charts import (
 from ccm_cli.formats.settings.layout import LayoutFile, read_layout
 from ccm_cli.formats.table.measurements import Measurements
 from ccm_cli.formats.table.reference import read_reference
+from ccm_cli.models.lights.reflectance import inferred_from, matched_to
 from ccm_cli.models.model import FittedModel
-from ccm_cli.workflows.inputs.estimated_spectra import with_estimated_spectra
+from ccm_cli.names import CHART_FILES, DEFAULT_CHART
 from ccm_cli.workflows.inputs.matching import Matching, possible_matchings
 from ccm_cli.workflows.inputs.sources import load_light
 
@@ -238,3 +238,23 @@ def _unconfirmed(readings: list[_Reading], layout: Layout) -> tuple[_Reading, st
             f"{lab[:, 0].max():.0f}, which no chart does."
         )
     return first, f"{len(layout.names)} of its {first.file.count} samples, of no built-in edition"
+
+
+def estimated_spectra(reference: Reference) -> Array:
+    """(n, 31): smooth reflectances that have the reference's colors under its light."""
+    light = datasets.illuminant(reference.illuminant) or load_light("D50")
+    weights = tristimulus_weights(datasets.observer().on(), light.bands()[0])
+    weights = adaptation(weights.sum(axis=1), reference.white) @ weights
+    spectra = inferred_from(reference.xyz, weights)
+    for _ in range(3):  # a vivid color's first guess dips under zero
+        spectra = matched_to(np.maximum(spectra, 0), reference.xyz, weights)
+    return np.maximum(spectra, 0)
+
+
+def with_estimated_spectra(chart: Chart) -> Chart:
+    """Known spectra, and all colors, stay."""
+    reference = chart.reference
+    if reference.reflectance is not None:
+        return chart
+    description = f"{reference.description}; spectra estimated from the colors"
+    return Chart(chart.layout, replace(reference, reflectance=estimated_spectra(reference), description=description))

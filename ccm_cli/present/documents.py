@@ -41,7 +41,7 @@ def extraction_document(result: ExtractResult) -> Document:
 def fit_document(fitted: Fitted) -> Document:
     from ccm_cli.models.conditions import Conditions
     from ccm_cli.models.lights.chart_lights import ChartLights
-    from ccm_cli.workflows.present.noise import noise_document
+    from ccm_cli.present.noise import noise_document
 
     model, worst = fitted.model, []
     for first in fitted.fits[:1]:

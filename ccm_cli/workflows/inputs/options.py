@@ -1,12 +1,57 @@
-"""The gate, from flags, limits files and presets."""
+"""The options that may name a file: the light, the output space and the limits."""
 
+import os
 from pathlib import Path
 
+from ccm_cli.arrays import Array
+from ccm_cli.colorimetry.spaces import Space, space_named
+from ccm_cli.develop.picture import Rendering
+from ccm_cli.develop.shooting import Shooting, parse_white
 from ccm_cli.errors import CcmError, Notice, bare_name, unknown
 from ccm_cli.evaluation.gate import Gate
+from ccm_cli.formats.profile.icc_space import read_space
 from ccm_cli.formats.settings.limits import LimitsFile, presets, read_limits
-from ccm_cli.names import METRICS
-from ccm_cli.settings import Values, choice, file_name, number, parsed, several
+from ccm_cli.formats.table.tables import read_table
+from ccm_cli.models.training import prepare
+from ccm_cli.names import METRICS, SPACES
+from ccm_cli.patches import PatchTable
+from ccm_cli.settings import Values, choice, file_name, name_or_file, number, parsed, settings_from, several
+from ccm_cli.workflows.inputs.sources import load_lamp
+
+
+def _white_of_table(table: PatchTable) -> Array:
+    data = prepare(table)
+    if data.white_is_colored:
+        raise CcmError(
+            f"--white {table.source}: the table has no white columns, and its brightest patch is a color and not a "
+            "white. Add white_X, white_Y and white_Z."
+        )
+    return data.white_rgb
+
+
+def load_shooting(values: Values) -> Shooting:
+    white = values.get("white")
+    if isinstance(white, str | os.PathLike):
+        try:
+            parse_white(white)
+        except ValueError:
+            white = read_table(Path(white)) if os.path.exists(white) or Path(white).suffix[1:2].isalpha() else white
+    if isinstance(white, PatchTable):
+        white = _white_of_table(white.checked())
+    lamp = None if values.get("light") is None else parsed("light", values["light"], load_lamp)
+    return settings_from(Shooting, {**values, "white": white, "light": lamp})
+
+
+def load_space(value: object) -> Space:
+    text = parsed("space", value, name_or_file)
+    if text.lower() in SPACES or not (Path(text).exists() or Path(text).suffix[1:2].isalpha()):
+        return space_named(text.lower())
+    return read_space(Path(text))
+
+
+def load_rendering(values: Values) -> Rendering:
+    space = None if values.get("space") is None else load_space(values["space"])
+    return settings_from(Rendering, {**values, "space": space})
 
 
 def _limits_named(path: Path) -> tuple[LimitsFile, str | None]:

@@ -10,8 +10,8 @@ from ccm_cli.colorimetry.cielab import are_neutral
 from ccm_cli.colorimetry.spaces import display_colors
 from ccm_cli.errors import printable
 from ccm_cli.names import METRIC_TITLES
-from ccm_cli.report import plots
-from ccm_cli.report.content import LightsReport, Patches, Report
+from ccm_cli.present.report import plots
+from ccm_cli.present.report.content import LightsReport, Patches, Report
 from ccm_cli.transform.sectors import HueSectors
 from ccm_cli.version import VERSION
 
@@ -73,7 +73,7 @@ def _light_pictures(lights: LightsReport | None) -> list[Picture]:
 def render_page(report: Report) -> str:
     metric = METRIC_TITLES[report.metric]
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("ccm_cli", "report"),
+        loader=jinja2.PackageLoader("ccm_cli.present", "report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -10,11 +10,11 @@ from ccm_cli.evaluation.gate import FAILED, PASSED, Gate
 from ccm_cli.evaluation.quality import Quality
 from ccm_cli.models.model import FittedModel
 from ccm_cli.names import LIMITS, METRIC_TITLES
-from ccm_cli.report.content import Table
+from ccm_cli.present.diagnoses import shot_lines
+from ccm_cli.present.noise import noise_lines
+from ccm_cli.present.report.content import Table
 from ccm_cli.workflows.compare import Comparison
 from ccm_cli.workflows.fitting.chartless import FactoryError
-from ccm_cli.workflows.present.diagnoses import shot_lines
-from ccm_cli.workflows.present.noise import noise_lines
 
 STATS_HEADER = ("n", "mean", "median", "p90", "p95", "max")
 _MEANINGS = LIMITS | {"drift": "the mean color difference from the baseline"}

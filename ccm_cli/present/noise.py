@@ -8,7 +8,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import space_named
 from ccm_cli.models.model import FittedModel
 from ccm_cli.patches import PatchTable
-from ccm_cli.report.content import NoiseCurves
+from ccm_cli.present.report.content import NoiseCurves
 from ccm_cli.transform.chain import jacobians
 
 MID_GRAY = 0.18

@@ -20,7 +20,7 @@ from typing import IO, NoReturn
 
 from ccm_cli.workflows.apply.file_job import Job, Outcome, Task, failure, run_task
 
-_START = "import sys; sys.path.append(sys.argv[1]); from ccm_cli.workflows.apply.isolation import serve; serve()"
+_START = "import sys; sys.path.append(sys.argv[1]); from ccm_cli.workflows.batch.isolation import serve; serve()"
 _TRIM_THRESHOLD, _MOST_MAPPINGS = -1, -4  # glibc's numbers for these settings
 _LEAST_SECONDS, _SECONDS_PER_MEGABYTE = 600, 2
 

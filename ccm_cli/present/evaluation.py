@@ -8,16 +8,16 @@ from ccm_cli.errors import Notice, some_of
 from ccm_cli.evaluation.gate import FAILED, NOT_MEASURED, SEVERITY
 from ccm_cli.evaluation.standards import ONLY_COLOR
 from ccm_cli.formats.delimited import format_rows
-from ccm_cli.formats.junit import Case, encode_junit
 from ccm_cli.formats.text import encode
 from ccm_cli.models.model import FittedModel
 from ccm_cli.names import METRIC_TITLES
-from ccm_cli.report.content import Patches, Report, Section, Table
+from ccm_cli.present import summaries
+from ccm_cli.present.junit import Case, encode_junit
+from ccm_cli.present.report.content import Patches, Report, Section, Table
+from ccm_cli.present.reporting import encode_report, model_settings
 from ccm_cli.workflows.evaluating.judging import Measurement, Result
 from ccm_cli.workflows.evaluating.options import name_of
 from ccm_cli.workflows.evaluating.run import Evaluation
-from ccm_cli.workflows.present import summaries
-from ccm_cli.workflows.present.reporting import encode_report, model_settings
 
 _MOST_DETAILED_SHOTS = 8
 

@@ -4,10 +4,10 @@ from ccm_cli.evaluation.gate import SEVERITY
 from ccm_cli.formats.delimited import format_rows
 from ccm_cli.formats.text import encode
 from ccm_cli.names import METRIC_TITLES
-from ccm_cli.report.content import Card, Report
+from ccm_cli.present import summaries
+from ccm_cli.present.report.content import Card, Report
+from ccm_cli.present.reporting import encode_report
 from ccm_cli.workflows.correct.run import Corrected, Correction
-from ccm_cli.workflows.present import summaries
-from ccm_cli.workflows.present.reporting import encode_report
 
 _FIGURES = ("patches_used", "held_out_mean", "held_out_max", "cct", "duv", "glare")
 

@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from ccm_cli.report import plots
-from ccm_cli.report.svg import Axis, Plot, Style
+from ccm_cli.present.report import plots
+from ccm_cli.present.report.svg import Axis, Plot, Style
 
 
 def elements(svg, tag):

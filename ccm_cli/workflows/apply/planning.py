@@ -20,7 +20,7 @@ from ccm_cli.record import CaptureRecord
 from ccm_cli.settings import flag, number, setting, whole
 from ccm_cli.workflows.apply.corrector import Corrector
 from ccm_cli.workflows.apply.file_job import FORMATS, ApplyJob, Delivery, Job, Outcome, Task
-from ccm_cli.workflows.apply.isolation import IsolatedWorkers
+from ccm_cli.workflows.batch.isolation import IsolatedWorkers
 from ccm_cli.workflows.inputs.decoding import DecodeOptions, Decoder
 from ccm_cli.workflows.parallel import Progress, core_count
 
@@ -137,7 +137,7 @@ def run_batch(
 ) -> list[Outcome]:
     tasks = [replace(task, timeout=options.timeout) for task in tasks]
     if options.scheduler:
-        from ccm_cli.workflows.apply.cluster import run_on_cluster
+        from ccm_cli.workflows.batch.cluster import run_on_cluster
 
         finishing = run_on_cluster(options.scheduler, job, tasks)
     else:

@@ -10,18 +10,18 @@ from ccm_cli.formats.text import encode
 from ccm_cli.models.details import Details
 from ccm_cli.models.model import FittedModel
 from ccm_cli.names import METRIC_TITLES
-from ccm_cli.report.content import Patches, Report, Section
+from ccm_cli.present import summaries
+from ccm_cli.present.lighting import lights_report, lights_table
+from ccm_cli.present.noise import noise_curves
+from ccm_cli.present.report.content import Patches, Report, Section
 from ccm_cli.workflows.compare import Comparison
 from ccm_cli.workflows.extract import ExtractResult
 from ccm_cli.workflows.fitting.chartless import FactoryError
 from ccm_cli.workflows.fitting.lights import Fitted
-from ccm_cli.workflows.present import summaries
-from ccm_cli.workflows.present.lighting import lights_report, lights_table
-from ccm_cli.workflows.present.noise import noise_curves
 
 
 def encode_report(report: Report) -> bytes:
-    from ccm_cli.report.page import render_page  # loads jinja2
+    from ccm_cli.present.report.page import render_page  # loads jinja2
 
     return encode(render_page(report))
 

@@ -12,8 +12,8 @@ from ccm_cli.colorimetry.spectra import GRID
 from ccm_cli.errors import shorten
 from ccm_cli.models.lights.lamps import chroma_of
 from ccm_cli.models.noise_tuning import Moments
-from ccm_cli.report.content import LightsReport, NoiseCurves, Patches
-from ccm_cli.report.svg import INK, WIDE, Axis, Plot, Style
+from ccm_cli.present.report.content import LightsReport, NoiseCurves, Patches
+from ccm_cli.present.report.svg import INK, WIDE, Axis, Plot, Style
 from ccm_cli.transform.sectors import HueSectors, hue_plane_coordinates, hue_vectors
 
 _GRAY, _PALE, _RED, _GREEN, _BLUE = "#aab2bd", "#f4f5f7", "#b3261e", "#1b7a3d", "#2a62b8"

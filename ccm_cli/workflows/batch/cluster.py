@@ -8,7 +8,7 @@ from typing import Any
 from ccm_cli.errors import CcmError, shorten
 from ccm_cli.formats.files import reason
 from ccm_cli.workflows.apply.file_job import Job, Outcome, Task, failure
-from ccm_cli.workflows.apply.isolation import IsolatedWorkers
+from ccm_cli.workflows.batch.isolation import IsolatedWorkers
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 

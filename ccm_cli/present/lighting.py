@@ -10,7 +10,7 @@ from ccm_cli.models.lights.factory import FactoryLights
 from ccm_cli.models.lights.prediction import COMMON_LAMPS, predict_errors
 from ccm_cli.models.model import FittedModel
 from ccm_cli.names import METRIC_TITLES
-from ccm_cli.report.content import LightsReport, Table
+from ccm_cli.present.report.content import LightsReport, Table
 from ccm_cli.workflows.fitting.lights import Fitted
 from ccm_cli.workflows.inputs.sources import load_lamp
 

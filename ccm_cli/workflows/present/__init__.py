@@ -1,1 +1,0 @@
-"""Results as JSON, terminal text and report content."""
