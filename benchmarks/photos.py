@@ -19,7 +19,7 @@ from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.colorimetry.spaces import ICC_D50, adaptation, srgb_encode
 from ccm_cli.models.training import prepare
 from ccm_cli.workflows.inputs.sources import load_light
-from ccm_cli.workflows.simulate import Camera
+from ccm_cli.workflows.simulate import SimulatedCamera
 
 PAGE = "samples.md"
 _CHART, _SKIN = "colorchecker24-2005", "nist_skin_100"
@@ -31,7 +31,7 @@ _CORNERS = [(_TILE * row + _MARGIN, _CHART_SIZE[1] + _TILE * at + _MARGIN) for r
 _SIDE = _TILE - 2 * _MARGIN
 
 
-def _shoot(data: Data, path: Path, camera: Camera, glare: Array) -> Path:
+def _shoot(data: Data, path: Path, camera: SimulatedCamera, glare: Array) -> Path:
     """The chart, with the hundred skin samples on its right."""
     white = camera.weights.sum(axis=1)
     patches, skin = (data.surfaces(name).on() @ camera.weights.T for name in (_CHART, _SKIN))
@@ -52,12 +52,12 @@ def _measured(frames: list[Path], options: list[str | Path], folder: Path) -> Ar
 def _frames_of(data: Data, name: str, folder: Path) -> tuple[list[Path], Array, Array]:
     """Four frames without glare and four with it, and their samples' XYZ without and with the camera's model."""
     folder.mkdir()
-    clean = Camera(data.camera(name), load_light("D65"), seed=99)
+    clean = SimulatedCamera(data.camera(name), load_light("D65"), seed=99)
     table = ccm_cli.extract(_shoot(data, folder / "chart.dng", clean, np.zeros(3)), _CHART)
     ccm_cli.fit(table, cv="none").save(folder / "camera.json")
     tints, frames = np.random.default_rng(list(name.encode())).permutation(_TINTS), list[Path]()
     for glaring, ((light, exposure, glare), tint) in product((0, 1), zip(_FRAMES, tints, strict=True)):
-        camera = Camera(data.camera(name), load_light(light), exposure, seed=len(frames))
+        camera = SimulatedCamera(data.camera(name), load_light(light), exposure, seed=len(frames))
         frames.append(_shoot(data, folder / f"{len(frames)}.dng", camera, glaring * glare * tint))
     alone = _measured(frames, ["--cv", "none"], folder / "alone")
     return frames, alone, _measured(frames, ["--model", folder / "camera.json"], folder / "known")

@@ -11,7 +11,7 @@ from ccm_cli.capture.synthetic import chart_picture
 from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.colorimetry.spaces import D50, space_named
 from ccm_cli.workflows.inputs.sources import load_camera, load_light, load_reflectances
-from ccm_cli.workflows.simulate import Camera, simulate_table
+from ccm_cli.workflows.simulate import SimulatedCamera, simulate_table
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "sample_data"
@@ -41,7 +41,7 @@ def corners_of(centers):
 
 def shoot(path, picture=None, seed=0, exposure=0.8, light="D50"):
     """Through the simulated sensor, with its noise. `exposure` only sets the recorded shutter time."""
-    camera = Camera(load_camera("nikon-d5100"), load_light(light), exposure, seed=seed)
+    camera = SimulatedCamera(load_camera("nikon-d5100"), load_light(light), exposure, seed=seed)
     camera.write(Path(path), camera.shoot(scene()[0] if picture is None else picture))
     return Path(path)
 

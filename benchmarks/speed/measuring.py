@@ -16,15 +16,15 @@ from ccm_cli import Model, fit
 from ccm_cli.arrays import Array
 from ccm_cli.formats.table.npz import read_scenes
 from ccm_cli.workflows.inputs.sources import load_camera, load_light, load_reflectances
-from ccm_cli.workflows.simulate import Camera, simulate_table
+from ccm_cli.workflows.simulate import SimulatedCamera, simulate_table
 
 PAGE = "accuracy-and-speed.md"
 CCM = (sys.executable, "-m", "ccm_cli")
 HEIGHT, WIDTH = 4000, 6000
 
 
-def camera() -> Camera:
-    return Camera(load_camera("nikon-d5100"), load_light("D50"))
+def camera() -> SimulatedCamera:
+    return SimulatedCamera(load_camera("nikon-d5100"), load_light("D50"))
 
 
 def model(spec: str) -> Model:

@@ -27,7 +27,7 @@ from ccm_cli.workflows.inputs.profiles import Profile
 class Evaluation:
     """What `evaluate` found. The figures are those of its one input; for several, see `results`."""
 
-    _whole: workflow.Evaluation
+    _whole: workflow.EvaluationRun
 
     @property
     def passed(self) -> bool | None:

@@ -13,7 +13,7 @@ from ccm_cli.cli.swatches import show_verdict
 from ccm_cli.present.documents import correction_document
 
 if TYPE_CHECKING:
-    from ccm_cli.workflows.correct.run import Corrected
+    from ccm_cli.workflows.correct.run import JudgedPicture
 
 
 @click.command("correct", cls=Command, short_help="Correct each picture by the chart that is in it.")
@@ -63,7 +63,7 @@ def command(session: Session, inputs: tuple[Path, ...], output: Path, **values: 
     return session.conclude(correction_document(correction), failures, len(results), out_of_tolerance)
 
 
-def _show(session: Session, result: "Corrected") -> None:
+def _show(session: Session, result: "JudgedPicture") -> None:
     from ccm_cli.present.correction import remarks
 
     session.warn(result.outcome.notices)

@@ -13,7 +13,7 @@ from ccm_cli.cli.swatches import show_patches, show_verdict
 from ccm_cli.present.documents import evaluation_document
 
 if TYPE_CHECKING:
-    from ccm_cli.workflows.evaluating.run import Evaluation
+    from ccm_cli.workflows.evaluating.run import EvaluationRun
 
 
 class _Evaluate(Command):
@@ -88,7 +88,7 @@ def command(session: Session, model_path: Path, inputs: tuple[Path, ...], embedd
     return session.conclude(evaluation_document(evaluation), failures, len(results), out_of_tolerance)
 
 
-def _show(session: Session, evaluation: "Evaluation") -> None:
+def _show(session: Session, evaluation: "EvaluationRun") -> None:
     from ccm_cli.evaluation.gate import SEVERITY
     from ccm_cli.evaluation.standards import ONLY_COLOR
     from ccm_cli.present import evaluation as present

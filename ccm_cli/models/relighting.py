@@ -11,8 +11,8 @@ from ccm_cli.capture.measuring.effects import (
     GLARE,
     SLOPES,
     TO_CHANNELS,
-    Camera,
-    Patches,
+    ResponseFamily,
+    ShotPatches,
     clearly_shown,
     solve,
     with_derivatives,
@@ -62,8 +62,8 @@ def relight(data: Training, to_xyz: Callable[[Array], Array], model_white_rgb: A
     rough, centers = _rough_white(data, balanced_to_xyz), _centers(data)
     even = even_lighting(centers)
     terms = even.terms(centers) * (len(data) >= _FEWEST_FOR_SLOPES)
-    patches = Patches.of(data.rgb / rough, data.xyz, data.white_xyz, terms, data.weight)
-    camera = Camera(respond, np.zeros(3), np.full(3, 10.0), _USUAL_ERROR)
+    patches = ShotPatches.of(data.rgb / rough, data.xyz, data.white_xyz, terms, data.weight)
+    camera = ResponseFamily(respond, np.zeros(3), np.full(3, 10.0), _USUAL_ERROR)
     effects, shadow = solve(patches, camera), None
     if len(data) >= FEWEST_PATCHES:
         effects, shadow = with_shadow(patches, camera, effects)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.capture.measuring.lighting import FEWEST_PATCHES, Findings, Lighting, examine_lighting
+from ccm_cli.capture.measuring.lighting import FEWEST_PATCHES, Lighting, LightingSurvey, examine_lighting
 from ccm_cli.capture.measuring.pedestal import find_pedestal
 from ccm_cli.colorimetry.white import estimate_white
 from ccm_cli.models.training import Training
@@ -37,7 +37,7 @@ class ShotFaults:
 
 @dataclass(frozen=True, eq=False)
 class ShotCorrection:
-    findings: dict[int, Findings]  # by capture
+    findings: dict[int, LightingSurvey]  # by capture
     levels: dict[int, float]  # what brings each corrected capture to the first one's exposure
     measured_white: Array
     white_rgb: Array  # from the corrected patches
@@ -77,7 +77,7 @@ class ShotCorrection:
         assert data.centers is not None
         return [self._faults(found, data.centers[data.captures == capture]) for capture, found in self.findings.items()]
 
-    def _faults(self, found: Findings, centers: Array) -> ShotFaults:
+    def _faults(self, found: LightingSurvey, centers: Array) -> ShotFaults:
         lighting, pedestal = found.lighting, find_pedestal(found, self.measured_white)
         return ShotFaults(
             glare=float(lighting.glare.mean()),

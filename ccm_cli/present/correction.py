@@ -7,12 +7,12 @@ from ccm_cli.names import METRIC_TITLES
 from ccm_cli.present import summaries
 from ccm_cli.present.report.content import Card, Report
 from ccm_cli.present.reporting import encode_report
-from ccm_cli.workflows.correct.run import Corrected, Correction
+from ccm_cli.workflows.correct.run import Correction, JudgedPicture
 
 _FIGURES = ("patches_used", "held_out_mean", "held_out_max", "cct", "duv", "glare")
 
 
-def _figures(result: Corrected) -> list[float | None]:
+def _figures(result: JudgedPicture) -> list[float | None]:
     if (chart := result.chart) is None:
         return [None] * len(_FIGURES)
     errors = chart.quality.values
@@ -38,7 +38,7 @@ def summary(correction: Correction) -> bytes:
     return encode(format_rows(header, rows))
 
 
-def remarks(result: Corrected) -> list[str]:
+def remarks(result: JudgedPicture) -> list[str]:
     if (chart := result.chart) is None:
         return []
     found = [f"{chart.patches_used} of {chart.patches_used + len(chart.left_out)} patches"]
@@ -48,7 +48,7 @@ def remarks(result: Corrected) -> list[str]:
     return found + ([f"glare {chart.glare:.1%} removed"] if chart.glare and chart.glare >= 0.0005 else [])
 
 
-def _card(result: Corrected) -> Card:
+def _card(result: JudgedPicture) -> Card:
     outcome, prefix = result.outcome, f"{result.outcome.input}: "
     lines = ["; ".join(remarks(result)), result.message.removeprefix(prefix) * (result.status == "failed")]
     lines += summaries.excluded_lines(result.chart.left_out if result.chart else ())

@@ -11,7 +11,7 @@ if TYPE_CHECKING:  # each command imports only its own workflow
     from ccm_cli.workflows.compare import Comparison
     from ccm_cli.workflows.correct.run import Correction
     from ccm_cli.workflows.evaluating.judging import Result
-    from ccm_cli.workflows.evaluating.run import Evaluation
+    from ccm_cli.workflows.evaluating.run import EvaluationRun
     from ccm_cli.workflows.export.run import ExportResult
     from ccm_cli.workflows.extract import ExtractResult
     from ccm_cli.workflows.fitting.lights import Fitted
@@ -130,14 +130,14 @@ def export_document(result: ExportResult) -> Document:
     return {"output": result.output, "format": result.format, "models": models}
 
 
-def evaluation_document(evaluation: Evaluation) -> Document:
+def evaluation_document(evaluation: EvaluationRun) -> Document:
     results = [_result_document(evaluation, result) for result in evaluation.results]
     gate = evaluation.options.gate
     about = {"metric": gate.metric, "limits": gate.bounds, "passed": evaluation.passed()}
     return {**about, "results": results, "passed_over": evaluation.passed_over}
 
 
-def _result_document(evaluation: Evaluation, result: Result) -> Document:
+def _result_document(evaluation: EvaluationRun, result: Result) -> Document:
     seen = result.measurement
     unmeasured = dict.fromkeys(evaluation.options.gate.bounds, result.message)
     data: dict[str, Any] = {

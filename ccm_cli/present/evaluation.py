@@ -17,12 +17,12 @@ from ccm_cli.present.report.content import Patches, Report, Section, Table
 from ccm_cli.present.reporting import encode_report, model_settings
 from ccm_cli.workflows.evaluating.judging import Measurement, Result
 from ccm_cli.workflows.evaluating.options import name_of
-from ccm_cli.workflows.evaluating.run import Evaluation
+from ccm_cli.workflows.evaluating.run import EvaluationRun
 
 _MOST_DETAILED_SHOTS = 8
 
 
-def result_lines(result: Result, evaluation: Evaluation) -> list[str]:
+def result_lines(result: Result, evaluation: EvaluationRun) -> list[str]:
     lines = [result.message] if result.message else []
     if (seen := result.measurement) is None:
         return lines
@@ -54,7 +54,7 @@ def grade_lines(seen: Measurement) -> list[str]:
     return [f"The best levels whose color limits are met: {levels}."] if levels else []
 
 
-def results_table(evaluation: Evaluation) -> Table:
+def results_table(evaluation: EvaluationRun) -> Table:
     blank = ["–"] * len(summaries.STATS_HEADER)
     rows = [
         [
@@ -68,7 +68,7 @@ def results_table(evaluation: Evaluation) -> Table:
     return Table([METRIC_TITLES[evaluation.options.gate.metric], "verdict", *summaries.STATS_HEADER], rows, 2)
 
 
-def _sections(result: Result, evaluation: Evaluation) -> list[Section]:
+def _sections(result: Result, evaluation: EvaluationRun) -> list[Section]:
     lines, gate = result_lines(result, evaluation), evaluation.options.gate
     if (seen := result.measurement) is None:
         return [Section(str(result.input), lines, result.overlay)]
@@ -83,7 +83,7 @@ def _sections(result: Result, evaluation: Evaluation) -> list[Section]:
     return sections
 
 
-def _headline(evaluation: Evaluation, first: Result) -> str:
+def _headline(evaluation: EvaluationRun, first: Result) -> str:
     gate, words = evaluation.options.gate, [result.word for result in evaluation.results]
     if len(words) > 1:
         return ", ".join(f"{words.count(word)} {word.lower()}" for word in SEVERITY if word in words) + "."
@@ -94,7 +94,7 @@ def _headline(evaluation: Evaluation, first: Result) -> str:
     return figures + (f" Limits: {reason}." if reason else "" if gate.bounds else " No limit was given.")
 
 
-def report_page(evaluation: Evaluation) -> bytes:
+def report_page(evaluation: EvaluationRun) -> bytes:
     options, subject, gate = evaluation.options, evaluation.subject, evaluation.options.gate
     ordered = sorted(evaluation.results, key=lambda result: SEVERITY.index(result.word))
     sections = [section for result in ordered[:_MOST_DETAILED_SHOTS] for section in _sections(result, evaluation)]
@@ -131,7 +131,7 @@ def _warning_lines(notices: Sequence[Notice]) -> list[str]:
     return [f"warning: {notice.message} [{notice.code}]" for notice in notices]
 
 
-def junit(evaluation: Evaluation) -> bytes:
+def junit(evaluation: EvaluationRun) -> bytes:
     cases = []
     for result in evaluation.results:
         problem = {FAILED: "failure", NOT_MEASURED: "error"}.get(result.word)
@@ -143,7 +143,7 @@ def junit(evaluation: Evaluation) -> bytes:
     return encode_junit(f"ccm evaluate {evaluation.title}", cases, _warning_lines(evaluation.notices))
 
 
-def csv(evaluation: Evaluation) -> bytes:
+def csv(evaluation: EvaluationRun) -> bytes:
     """A row for each patch of each input, and one for an input that was not measured. What is not known is blank."""
     rows: list[list[str | float | None]] = []
     for result in evaluation.results:

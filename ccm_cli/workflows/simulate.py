@@ -82,7 +82,7 @@ def simulated_settings(camera: Spectra, exposure: float = DEFAULT_EXPOSURE) -> C
 
 
 @dataclass(frozen=True, eq=False)
-class Camera:
+class SimulatedCamera:
     """A simulated camera under one light."""
 
     sensitivities: Spectra
@@ -179,7 +179,9 @@ def _simulate(options: SimulateOptions, output: Path, as_shot: bool) -> Simulate
 
     options.refuse(("reference_illuminant",), "a shot, which holds no reference")
     noise = {name: value for name in ("full_well", "read_noise") if (value := getattr(options, name)) is not None}
-    camera = Camera(sensitivities, load_light(options.illuminant), exposure, Sensor(**noise), options.seed or 0)
+    camera = SimulatedCamera(
+        sensitivities, load_light(options.illuminant), exposure, Sensor(**noise), options.seed or 0
+    )
     if is_scene:
         options.refuse(("size",), "a scene, which has its own")
         frame, corners = camera.shoot_scene(read_scene(Path(options.reflectances))), None

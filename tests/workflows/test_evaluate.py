@@ -10,7 +10,7 @@ from ccm_cli import load_model, read_patches
 from ccm_cli.cli.main import run
 from ccm_cli.colorimetry.cielab import xyz_to_lab
 from ccm_cli.workflows.inputs.sources import load_light
-from ccm_cli.workflows.simulate import Camera
+from ccm_cli.workflows.simulate import SimulatedCamera
 from tests.support import OLD_CHART, ROOT, scene, shoot, simulated
 
 PICTURE, CENTERS = scene()
@@ -61,7 +61,7 @@ def test_the_planted_fault_is_named_first(evaluate, golden, picture, cause, size
 
 def test_other_real_sensitivities_are_a_change_of_color_response(evaluate, golden, data):
     for camera in data.jiang_cameras[1::5]:
-        other = Camera(data.camera(camera), load_light("D50"))
+        other = SimulatedCamera(data.camera(camera), load_light("D50"))
         other.write(
             Path(f"in/{camera}.dng"), other.shoot(scene(table=data.simulate(camera, "colorchecker24-2005", "D50"))[0])
         )

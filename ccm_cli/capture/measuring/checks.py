@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.capture.measuring.sampling import Sample
+from ccm_cli.capture.measuring.sampling import PatchSample
 from ccm_cli.colorimetry.cielab import are_neutral
 from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.errors import Notice, some_of
@@ -21,7 +21,7 @@ REASONS = {
 _FEWEST_PIXELS = 6  # of each channel
 
 
-def status_of(sample: Sample, balance: Array) -> str:
+def status_of(sample: PatchSample, balance: Array) -> str:
     """`balance` (3,) is a rough white, so that a channel that the light makes weak is judged fairly."""
     if sample.inside < 0.75:
         return "outside"
@@ -78,7 +78,7 @@ def linearity_notices(exponent: float | None, encoding: str) -> list[Notice]:
     return [Notice("nonlinear", f"the grays are not linear: they follow a power of {exponent:.2f}, not 1. {remedy}")]
 
 
-def patch_notices(names: Sequence[str], statuses: Sequence[str], samples: Sequence[Sample]) -> list[Notice]:
+def patch_notices(names: Sequence[str], statuses: Sequence[str], samples: Sequence[PatchSample]) -> list[Notice]:
     notices = []
     for status, reason in REASONS.items():
         if affected := [name for name, own in zip(names, statuses, strict=True) if own == status]:

@@ -8,7 +8,7 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.binning import bin_factor, binned
 from ccm_cli.capture.frame import Frame
-from ccm_cli.capture.measuring.lighting import Findings, by_channel, is_tinted
+from ccm_cli.capture.measuring.lighting import LightingSurvey, by_channel, is_tinted
 from ccm_cli.capture.measuring.pedestal import Pedestal, find_pedestal
 from ccm_cli.errors import Notice, some_of
 
@@ -16,7 +16,7 @@ _STRONG_GLARE, _UNEVEN_LIGHT = 0.015, 0.10
 _UNDEREXPOSED = 0.125  # three stops under saturation
 
 
-def shadow_notices(findings: Findings, names: Sequence[str]) -> list[Notice]:
+def shadow_notices(findings: LightingSurvey, names: Sequence[str]) -> list[Notice]:
     lighting = findings.lighting
     if lighting.shadow is None:
         return []
@@ -28,13 +28,13 @@ def shadow_notices(findings: Findings, names: Sequence[str]) -> list[Notice]:
     return [Notice("cast-shadow", message)]
 
 
-def slope_notices(findings: Findings) -> list[Notice]:
+def slope_notices(findings: LightingSurvey) -> list[Notice]:
     spread = replace(findings.lighting, shadow=None).spread(findings.centers)
     message = f"the light is uneven, by {spread:.0%} across the chart. Even it out, or give --flat"
     return [Notice("uneven-light", message)] if spread > _UNEVEN_LIGHT else []
 
 
-def offset_notices(findings: Findings, white_rgb: Array, frame: Frame) -> list[Notice]:
+def offset_notices(findings: LightingSurvey, white_rgb: Array, frame: Frame) -> list[Notice]:
     """Names the cause of what all the patches of a linear shot have too much, or too little."""
     pedestal = find_pedestal(findings, white_rgb)
     if pedestal and _can_be_black(frame, pedestal):

@@ -29,7 +29,7 @@ _STEPS, _NUDGE = 7, 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Patches:
+class ShotPatches:
     balanced: Array  # (n, 3) the camera's values, divided by a rough white
     xyz: Array
     terms: Array  # (n, 3) what each slope multiplies
@@ -40,13 +40,13 @@ class Patches:
     @classmethod
     def of(
         cls, balanced: Array, xyz: Array, white: Array, terms: Array, weight: Array, *, tinted: bool = True
-    ) -> "Patches":
+    ) -> "ShotPatches":
         to_error = np.linalg.cholesky(local_metric("de00", xyz, white)).swapaxes(1, 2)
         return cls(balanced, xyz, terms, weight, to_error, tinted)
 
 
 @dataclass(frozen=True, eq=False)
-class Camera:
+class ResponseFamily:
     """A family of functions from colors to XYZ, with k unknowns."""
 
     # From colors (n, 3) and the unknowns to XYZ, and its derivatives by the colors (n, 3, 3) and unknowns (n, 3, k).
@@ -78,7 +78,7 @@ def _features(colors: Array) -> Array:
     return np.hstack([colors, np.sqrt(positive * positive[:, [2, 0, 1]]) - positive.mean(axis=1, keepdims=True)])
 
 
-def unknown_camera(patches: Patches) -> Camera:
+def unknown_camera(patches: ShotPatches) -> ResponseFamily:
     """A matrix, and a little of three square roots."""
 
     def respond(colors: Array, values: Array) -> tuple[Array, Array, Array]:
@@ -88,10 +88,10 @@ def unknown_camera(patches: Patches) -> Camera:
     # With a constant, so that strong glare does not spoil the start.
     matrix = np.linalg.lstsq(np.column_stack([patches.balanced, np.ones(len(patches.xyz))]), patches.xyz, rcond=1e-6)[0]
     start = np.hstack([matrix[:3].T, np.zeros((3, 3))]).ravel()
-    return Camera(respond, start, np.tile([1e3] * 3 + [_ROOT_PRIOR] * 3, 3))
+    return ResponseFamily(respond, start, np.tile([1e3] * 3 + [_ROOT_PRIOR] * 3, 3))
 
 
-def _prior(values: Array, camera: Camera, tinted: bool) -> Array:
+def _prior(values: Array, camera: ResponseFamily, tinted: bool) -> Array:
     """Glare has long tails: the more of it a shot shows, the more it may have, and the more tint."""
     tint = np.sqrt(_TINT_PRIOR**2 + (_TINT_SHARE * values[0]) ** 2 + (values[TINT] ** 2).sum() / 4) if tinted else 1e-9
     return np.concatenate(
@@ -99,7 +99,7 @@ def _prior(values: Array, camera: Camera, tinted: bool) -> Array:
     )
 
 
-def solve(patches: Patches, camera: Camera, shaded: Array | None = None) -> Effects:
+def solve(patches: ShotPatches, camera: ResponseFamily, shaded: Array | None = None) -> Effects:
     """`shaded` (n,) is how far each patch has a light of its own, whose logarithm is the unknowns at SHADE."""
     count, to_error = len(patches.xyz), patches.to_error
     shade = np.zeros((count, 1)) if shaded is None else shaded[:, None] * 1.0

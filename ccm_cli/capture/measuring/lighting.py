@@ -11,7 +11,7 @@ from ccm_cli.capture.measuring.effects import (
     SLOPES,
     TO_CHANNELS,
     Effects,
-    Patches,
+    ShotPatches,
     clearly_shown,
     solve,
     unknown_camera,
@@ -81,7 +81,7 @@ def even_lighting(centers: Array) -> Lighting:
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class LightingSurvey:
     """What a shot's patches show, and how surely."""
 
     lighting: Lighting  # with each effect that they do not clearly show shrunk to 0
@@ -112,17 +112,17 @@ class Findings:
 
 def examine_lighting(
     balanced: Array, xyz: Array, white: Array, centers: Array, weight: Array, *, tinted: bool = True
-) -> Findings:
+) -> LightingSurvey:
     """From white-balanced patches, (n, 3). Unless it may be `tinted`, glare has the color of the white."""
     even = even_lighting(centers)
-    patches = Patches.of(balanced, xyz, white, even.terms(centers), weight, tinted=tinted)
+    patches = ShotPatches.of(balanced, xyz, white, even.terms(centers), weight, tinted=tinted)
     camera = unknown_camera(patches)
     effects, shadow = with_shadow(patches, camera, solve(patches, camera))
     shown, unshrunk = (
         replace(even, glare=TO_CHANNELS @ values[GLARE], slopes=values[SLOPES], shadow=shadow)
         for values in (clearly_shown(effects, _BAR), effects.values)
     )
-    return Findings(shown, unshrunk, effects, centers)
+    return LightingSurvey(shown, unshrunk, effects, centers)
 
 
 def estimate_unevenness(

@@ -6,7 +6,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.capture.finding.grid import Grid
 from ccm_cli.capture.frame import Frame
 from ccm_cli.capture.measuring import checks, diagnosis
-from ccm_cli.capture.measuring.lighting import FEWEST_PATCHES, Findings, examine_lighting
+from ccm_cli.capture.measuring.lighting import FEWEST_PATCHES, LightingSurvey, examine_lighting
 from ccm_cli.capture.measuring.sampling import sample_patch
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.charts.chart import Chart
@@ -22,7 +22,7 @@ def windows(grid: Grid, chart: Chart) -> tuple[Array, Array]:
     return grid(layout.positions), grid.axes(layout.positions) * layout.steps * layout.sample
 
 
-def _examined(rgb: Array, chart: Chart, centers: Array, ok: Array) -> tuple[Array | None, Findings | None]:
+def _examined(rgb: Array, chart: Chart, centers: Array, ok: Array) -> tuple[Array | None, LightingSurvey | None]:
     """The camera's white and the lighting, each if the usable patches can tell it."""
     rgb, xyz, white_xyz, weight = rgb[ok], chart.reference.xyz[ok], chart.reference.white, np.ones(ok.sum())
     if len(rgb) < 3 or not ((white := estimate_white(rgb, xyz, white_xyz, weight)) > 0).all():

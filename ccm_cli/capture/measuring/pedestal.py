@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.capture.measuring.lighting import Findings
+from ccm_cli.capture.measuring.lighting import LightingSurvey
 
 _LEAST = 0.01  # of the white
 _TINT_OF_GLARE = 0.2  # how far each channel's glare usually is from their mean, as a share of it
@@ -25,7 +25,7 @@ class Pedestal:
     deviation: float
 
 
-def find_pedestal(findings: Findings, white_rgb: Array) -> Pedestal | None:
+def find_pedestal(findings: LightingSurvey, white_rgb: Array) -> Pedestal | None:
     """None unless a pedestal explains the patches' offset far better than tinted glare does."""
     offset, unit = findings.unshrunk.glare, 1 / white_rgb / np.mean(1 / white_rgb)
     size = float(offset.mean())

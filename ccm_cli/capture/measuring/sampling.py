@@ -13,7 +13,7 @@ _MAD_TO_SIGMA = 1.4826
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class PatchSample:
     mean: Array  # (3,)
     std: Array  # (3,) of one pixel
     counts: Array  # (3,) pixels averaged
@@ -23,10 +23,10 @@ class Sample:
     variation: float  # of brightness across what is left, beyond noise, relative to its mean
 
 
-_NOTHING = Sample(np.zeros(3), np.zeros(3), np.zeros(3, dtype=int), 0.0, 0.0, 0.0, 0.0)
+_NOTHING = PatchSample(np.zeros(3), np.zeros(3), np.zeros(3, dtype=int), 0.0, 0.0, 0.0, 0.0)
 
 
-def sample_patch(frame: Frame, center: Array, axes: Array, levels: Array) -> Sample:
+def sample_patch(frame: Frame, center: Array, axes: Array, levels: Array) -> PatchSample:
     """Over the parallelogram `center` ± half of each column of `axes`. `levels` are the clip levels."""
     reach = np.abs(axes).sum(axis=1) / 2
     height, width = frame.size
@@ -56,7 +56,7 @@ def sample_patch(frame: Frame, center: Array, axes: Array, levels: Array) -> Sam
             picked = picked & np.isfinite(plane)
         channels.append((plane[picked], cell_of[picked], codes[picked] >= levels[channel]))
     if min(len(values) for values, _, _ in channels) == 0:
-        return Sample(_NOTHING.mean, _NOTHING.std, _NOTHING.counts, inside, 0.0, 0.0, 0.0)
+        return PatchSample(_NOTHING.mean, _NOTHING.std, _NOTHING.counts, inside, 0.0, 0.0, 0.0)
     return _robust_mean(channels, across, inside, _coarseness(frame, float(channels[1][0].mean())))
 
 
@@ -67,7 +67,7 @@ def _coarseness(frame: Frame, level: float) -> float:
     return 1 / frame.span if frame.data.dtype.kind == "u" else 0.0
 
 
-def _robust_mean(channels: list[tuple[Array, Array, Array]], across: int, inside: float, code: float) -> Sample:
+def _robust_mean(channels: list[tuple[Array, Array, Array]], across: int, inside: float, code: float) -> PatchSample:
     """Blemishes are cut out whole, and lone wild pixels one by one. A clean patch keeps every pixel."""
     count = across * across
     sizes = np.array([np.bincount(cells, minlength=count) for _, cells, _ in channels])
@@ -92,7 +92,7 @@ def _robust_mean(channels: list[tuple[Array, Array, Array]], across: int, inside
         mean[channel], std[channel] = values.mean(dtype=float), values.std(dtype=float)
         counts[channel], clipped = len(values), max(clipped, float(saturated[kept].mean()))
     blemished = 1 - good.sum() / max(filled.sum(), 1) if filled.any() else 0.0
-    return Sample(mean, std, counts, inside, clipped, float(blemished), variation)
+    return PatchSample(mean, std, counts, inside, clipped, float(blemished), variation)
 
 
 def _neighbor_noise(values: Array) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.capture.measuring.effects import SHADE, TO_CHANNELS, Camera, Effects, Patches, solve
+from ccm_cli.capture.measuring.effects import SHADE, TO_CHANNELS, Effects, ResponseFamily, ShotPatches, solve
 
 # The edges that are tried. Lengths are in radii of the chart, from its middle; the last offset is no edge at all.
 _ANGLES = np.radians(np.arange(0, 180, 5))
@@ -47,7 +47,7 @@ def _steps(distances: Array, edges: Array, softness: Array | float) -> Array:
     return np.clip((distances - edges) / softness + 0.5, 0, 1)
 
 
-def with_shadow(patches: Patches, camera: Camera, smooth: Effects) -> tuple[Effects, Shadow | None]:
+def with_shadow(patches: ShotPatches, camera: ResponseFamily, smooth: Effects) -> tuple[Effects, Shadow | None]:
     """The effects with a shadow, if that explains the patches far better than the `smooth` light alone does."""
     places = patches.terms[:, :2]
     shadow, promise = _best_edges(places, smooth)

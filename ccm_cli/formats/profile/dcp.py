@@ -25,14 +25,14 @@ LIGHT_CODES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class DcpCalibration:
     light_code: int
     color_matrix: Array  # XYZ under that light to camera RGB, not balanced
     forward_matrix: Array  # balanced camera RGB to XYZ under D50
     hue_saturation_map: Array | None  # (hues, saturations, 3)
 
 
-def encode_dcp(camera: str, label: Label, calibrations: Sequence[Calibration]) -> bytes:
+def encode_dcp(camera: str, label: Label, calibrations: Sequence[DcpCalibration]) -> bytes:
     """One or two calibrations, the warmer light first. Either all have a map, or none."""
     tags: dict[int, tuple[int, Any]] = {
         50708: (ASCII, camera),

@@ -33,13 +33,13 @@ _EVERYWHERE = range(1 << 32)
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class MapTable:
     area: Area
     values: Array  # for each of the 16-bit codes from 0. The last goes on
 
 
 @dataclass(frozen=True, eq=False)
-class Polynomial:
+class MapPolynomial:
     area: Area
     coefficients: Array  # from the constant up
 
@@ -64,7 +64,7 @@ class Skipped:
     why: str = ""
 
 
-Opcode = Table | Polynomial | PerLine | BadPixels | GainMap | Skipped
+Opcode = MapTable | MapPolynomial | PerLine | BadPixels | GainMap | Skipped
 
 
 def parse_opcodes(content: bytes, stage: int, is_mosaic: bool) -> list[Opcode]:
@@ -107,10 +107,10 @@ def _parsed(name: str, body: bytes, stage: int, is_mosaic: bool) -> Opcode | Non
     (count,) = struct.unpack_from(">I", body, 32)
     if name == "MapTable":
         _require(0 < count <= 65536)
-        return Table(area, _values(body, 36, ">u2", count))
+        return MapTable(area, _values(body, 36, ">u2", count))
     if name == "MapPolynomial":
         _require(count <= _MOST_DEGREE)
-        return Polynomial(area, _values(body, 36, ">f8", count + 1))
+        return MapPolynomial(area, _values(body, 36, ">f8", count + 1))
     axis = int(name.endswith("Column"))
     _require(count == len((area.rows, area.columns)[axis]))
     return PerLine(area, _values(body, 36, ">f4", count), axis, name.startswith("Delta"))

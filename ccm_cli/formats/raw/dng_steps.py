@@ -7,10 +7,10 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame, GainMap, uniform_black
-from ccm_cli.formats.raw.dng_opcodes import BadPixels, Opcode, PerLine, Polynomial, Skipped, Table
+from ccm_cli.formats.raw.dng_opcodes import BadPixels, MapPolynomial, MapTable, Opcode, PerLine, Skipped
 from ccm_cli.sensor.defects import mend
 
-Pointwise = Table | Polynomial | PerLine
+Pointwise = MapTable | MapPolynomial | PerLine
 _WORD = 65535
 _LARGEST = 1e12  # so that no chain of opcodes ends in infinity
 
@@ -47,7 +47,7 @@ def with_gain_maps_last(opcodes: Sequence[Opcode]) -> list[Opcode]:
     bending = [
         index
         for index, opcode in enumerate(opcodes)
-        if isinstance(opcode, Table | Polynomial) or (isinstance(opcode, PerLine) and opcode.adds)
+        if isinstance(opcode, MapTable | MapPolynomial) or (isinstance(opcode, PerLine) and opcode.adds)
     ]
     early = Skipped("GainMap", "comes before a curve or an offset")
     last = max(bending, default=0)
@@ -113,10 +113,10 @@ def _run(values: Array, opcode: Pointwise, origin: tuple[int, int], colors_of: F
         np.copyto(part, result.clip(-_LARGEST, _LARGEST, out=result), where=picked)
 
 
-def _through_curve(values: Array, opcode: Table | Polynomial, codes: int) -> Array:
+def _through_curve(values: Array, opcode: MapTable | MapPolynomial, codes: int) -> Array:
     """A curve is defined from 0 up, so noise under black is cut off here, as the specification has it."""
     values = np.maximum(values, 0)
-    if isinstance(opcode, Table):
+    if isinstance(opcode, MapTable):
         index = np.rint(np.minimum(values * codes, len(opcode.values) - 1)).astype(np.uint16)
         return np.asarray(opcode.values[index] / codes)
     result = np.zeros_like(values)

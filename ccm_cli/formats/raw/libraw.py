@@ -42,7 +42,7 @@ _standard_error_lock = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
-class Details:
+class ShotDetails:
     """What LibRaw knows of a shot from maker notes and its own tables."""
 
     settings: dict[str, Any] = field(default_factory=dict)
@@ -57,7 +57,7 @@ class Details:
 class DngView:
     visible: Box | None = None
     samples: Array | None = None  # linearized, margins included
-    details: Details = field(default_factory=Details)
+    details: ShotDetails = field(default_factory=ShotDetails)
 
 
 @contextlib.contextmanager
@@ -161,7 +161,7 @@ def _color_indices(raw: Any, path: Path) -> Array:
     return smallest_tile(index)
 
 
-def _details(raw: Any) -> Details:
+def _details(raw: Any) -> ShotDetails:
     other, balance = raw.other, np.array(raw.camera_whitebalance[:3], dtype=float)
     stated = {"iso": other.iso_speed, "exposure_s": other.shutter_speed, "f_number": other.aperture}
     known: dict[str, Any] = {key: float(f"{value:.6g}") for key, value in stated.items() if 0 < value < 1e9}
@@ -169,7 +169,7 @@ def _details(raw: Any) -> Details:
         known["date"] = other.timestamp.strftime("%Y:%m:%d %H:%M:%S")
     matrix = np.array(raw.rgb_xyz_matrix[:3], dtype=float)  # from XYZ to the camera, despite its name
     has_matrix = np.isfinite(matrix).all() and np.linalg.matrix_rank(matrix) == 3
-    return Details(
+    return ShotDetails(
         known,
         balance[1] / balance if ((balance > 0) & np.isfinite(balance)).all() else None,
         (FactoryMatrix(_D65, matrix, None, "LibRaw"),) if has_matrix else (),

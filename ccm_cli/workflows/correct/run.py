@@ -25,7 +25,7 @@ SUMMARY_NAME = "summary.csv"
 
 
 @dataclass(frozen=True)
-class Corrected:
+class JudgedPicture:
     """One input, with its verdict. A picture that misses a limit has been written, and has failed."""
 
     outcome: Outcome
@@ -51,7 +51,7 @@ class Corrected:
 @dataclass(frozen=True, eq=False)
 class Correction:
     corrector: ChartCorrector
-    results: list[Corrected]
+    results: list[JudgedPicture]
     passed_over: list[PassedOver]
     notices: list[Notice]  # of the whole run
 
@@ -61,7 +61,7 @@ class Correction:
 
 
 def correct_pictures(
-    inputs: Sequence[Path], folder: Path, values: Values, done: Callable[[Corrected], None], progress: Progress
+    inputs: Sequence[Path], folder: Path, values: Values, done: Callable[[JudgedPicture], None], progress: Progress
 ) -> Correction:
     """`done` hears of each input as it finishes."""
     from ccm_cli.present import correction as present
@@ -76,9 +76,9 @@ def correct_pictures(
     tasks, passed_over = tasks_for(inputs, folder, corrector.extracting.decode, record, delivery, options)
     corrector.extractor()  # a bad dark frame or flat is refused once, not for every file
 
-    def judged(outcome: Outcome) -> Corrected:
+    def judged(outcome: Outcome) -> JudgedPicture:
         chart = outcome.findings and outcome.findings.chart
-        return Corrected(outcome, corrector.gate.judge(chart.quality) if chart else Verdict())
+        return JudgedPicture(outcome, corrector.gate.judge(chart.quality) if chart else Verdict())
 
     summary, report = folder / SUMMARY_NAME, values.get("report")
     others = [

@@ -37,7 +37,7 @@ Subject = FittedModel | Profile  # what is under test
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
+class EvaluationRun:
     subject: Subject
     options: EvaluateOptions
     chart: Chart | None
@@ -61,7 +61,7 @@ def evaluate(
     options: EvaluateOptions,
     progress: Progress = lambda *_: None,
     earlier: Sequence[Notice] = (),
-) -> Evaluation:
+) -> EvaluationRun:
     """Measure every input, and write the files that are asked for. They include the `earlier` warnings."""
     from ccm_cli.present import evaluation as present
 
@@ -79,7 +79,7 @@ def evaluate(
             write_files({options.junit: encode_failure("the run did not finish.")})
         results, more = _judge_all(subject, files, options, extractor, progress)
         chart = extractor.chart if extractor else None
-        evaluation = Evaluation(subject, options, chart, results, passed_over, [*earlier, *notices, *more])
+        evaluation = EvaluationRun(subject, options, chart, results, passed_over, [*earlier, *notices, *more])
         encoders = ((options.junit, present.junit), (options.report, present.report_page), (options.csv, present.csv))
         write_files({path: encoder(evaluation) for path, encoder in encoders if path})
     return evaluation

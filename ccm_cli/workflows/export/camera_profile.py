@@ -6,7 +6,7 @@ from ccm_cli.colorimetry.spaces import D50, adaptation, space_named
 from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.kinds import Kind
-from ccm_cli.formats.profile.dcp import LIGHT_CODES, Calibration, encode_dcp
+from ccm_cli.formats.profile.dcp import LIGHT_CODES, DcpCalibration, encode_dcp
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.transform.baking import (
     hue_saturation_map,
@@ -38,7 +38,7 @@ def _is_plain(source: Balanced) -> bool:
     return matrix is not None and np.allclose(matrix.matrix.sum(axis=1), source.model.white_xyz, atol=1e-4)
 
 
-def _calibration(source: Balanced, code: int, with_map: bool) -> tuple[Calibration, Stats]:
+def _calibration(source: Balanced, code: int, with_map: bool) -> tuple[DcpCalibration, Stats]:
     from_xyz = _PROPHOTO.from_xyz(source.model.white_xyz)
     # The format fixes white at 1. A model that misses it is scaled, which is a matter of exposure.
     from_xyz = from_xyz / np.mean(apply_chain(source.chain_into(from_xyz), np.ones(3)))
@@ -54,7 +54,7 @@ def _calibration(source: Balanced, code: int, with_map: bool) -> tuple[Calibrati
     color = source.resolved.white[:, None] * np.linalg.solve(
         forward, adaptation(np.array(source.known_lamp.white), D50)
     )
-    return Calibration(code, color / (color @ D50).max(), forward, table), source.error(
+    return DcpCalibration(code, color / (color @ D50).max(), forward, table), source.error(
         rendered @ np.linalg.inv(from_xyz).T
     )
 
