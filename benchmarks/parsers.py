@@ -7,6 +7,8 @@ import numpy as np
 
 from benchmarks import picture_parsers, profile_parsers, raw_parsers
 from ccm_cli.formats.metadata import exif
+from ccm_cli.formats.metadata.directories import main_directory
+from ccm_cli.formats.metadata.header import header_of
 from ccm_cli.formats.profile.model_json import parse_model
 from ccm_cli.formats.raw.sensor_file import sensor_of
 from ccm_cli.formats.settings.builtin_charts import builtin_layout
@@ -66,8 +68,11 @@ def _yaml(parse: Callable[[dict, str], object]) -> Callable[[bytes], object]:
 
 
 _table = _text(lambda text: fit_stages(prepare(parse_table(text, "file")), parse_spec("lcc")))
-_reference = _text(lambda text: chart_from(parse_reference(text, "file"), _LAYOUT, None))
 _model = _text(lambda text: parse_model(text, "file").apply(np.full(3, 0.3)))
+
+
+def _reference(content: bytes) -> object:
+    return chart_from(parse_reference(content, "file"), _LAYOUT, None)
 
 
 def _with_lights(text: str) -> object:
@@ -84,7 +89,7 @@ PARSERS: dict[str, tuple[Callable[[bytes], object], bytes]] = {
     "cxf": (_reference, _CXF.encode()),
     "reference csv": (_reference, b"name;L;a;b\n1;96,5;-0,4;1,2\n2;41,5;53,4;28,2\n3;55;-38;31\n4;28;14;-50\n"),
     "chart reference": (
-        _text(lambda text: chart_from(parse_reference(text, "file"), builtin_layout("colorchecker24"), None)),
+        lambda content: chart_from(parse_reference(content, "file"), builtin_layout("colorchecker24"), None),
         b"\n".join(
             b",".join(line.split(b",")[4:7]) for line in (_FROZEN / "patches.csv").read_bytes().splitlines()[1:]
         ),
@@ -109,7 +114,7 @@ PARSERS: dict[str, tuple[Callable[[bytes], object], bytes]] = {
         for name in ("several_shots", "factory")
     },
     "exif": (
-        lambda content: exif.settings_of(exif.read_tags(content)),
+        lambda content: header_of(main_directory(content)),
         exif.tiff_header({}, CameraSettings("Maker", "Model", 100, 0.01, 8.0)),
     ),
     **picture_parsers.PARSERS,

@@ -11,13 +11,13 @@ import tifffile
 from PIL import Image
 
 from ccm_cli.colorimetry.spaces import D50, space_named
-from ccm_cli.formats.captures import read_frame
+from ccm_cli.formats.captures import read_frame, read_header
 from ccm_cli.formats.metadata import exr_attributes
 from ccm_cli.formats.metadata.carried import Metadata, Resolution, delivered, text_entries
 from ccm_cli.formats.picture import exr, jpeg, png, stamp, tiff
 from ccm_cli.formats.picture.content import Output
 from ccm_cli.formats.profile.icc import space_profile
-from ccm_cli.formats.raw.containers import raw_metadata
+from ccm_cli.formats.raw.containers import raw_header, raw_metadata
 from ccm_cli.formats.raw.dump import parse_dump
 from ccm_cli.formats.raw.sensor_file import SensorFile, sensor_of, sensor_of_text
 from ccm_cli.formats.stored_frame import Decoding
@@ -64,7 +64,7 @@ def _carried(metadata: Metadata) -> object:
     kept = delivered(metadata, CameraSettings(), "all")[0]
     return (
         _output(kept).exif_block(),
-        exr_attributes.attributes_of(kept),
+        exr_attributes.attributes_of(kept, CameraSettings()),
         delivered(kept, CameraSettings(), "no-location"),
     )
 
@@ -72,6 +72,7 @@ def _carried(metadata: Metadata) -> object:
 def _picture(content: bytes) -> object:
     _FILE.unlink(missing_ok=True)  # the last one may still be mapped
     _FILE.write_bytes(content)
+    read_header(_FILE)
     if found := stamp.read_stamp(_FILE):
         stamp.is_intact(_FILE, found)
     return _carried(read_frame(_FILE, Decoding(sensor=SensorFile("RGGB", 0, 255))).metadata or Metadata())
@@ -90,7 +91,7 @@ def _box(kind: bytes, content: bytes) -> bytes:
 
 
 def _raw(content: bytes) -> object:
-    return _carried(raw_metadata(content))
+    return raw_header(content).settings.identity, _carried(raw_metadata(content))
 
 
 _EIGHT_BITS = _PIXELS.astype(np.uint8)
@@ -127,6 +128,7 @@ PARSERS: dict[str, tuple[Callable[[bytes], object], bytes]] = {
     "cr3 metadata": (_raw, _box(b"ftyp", b"crx ") + _box(b"moov", _box(b"uuid", _CANON))),
     "raf metadata": (_raw, b"FUJIFILM".ljust(84) + struct.pack(">II", 92, len(_JPEG)) + _JPEG),
     "mrw metadata": (_raw, b"\0MRM\0\0\0\0\0TTW" + struct.pack(">I", len(_EXIF)) + _EXIF),
+    "crw header": (_raw, b"II\x0e\0\0\0HEAPCCDRCanon\0G2\0" + struct.pack("<HHIII", 1, 0x080A, 9, 0, 9)),
     "xmp": (lambda content: _carried(Metadata(xmp=content)), _XMP),
     "iptc": (lambda content: _carried(Metadata(iptc=content)), _METADATA.iptc),
 }

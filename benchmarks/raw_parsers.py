@@ -8,7 +8,8 @@ import numpy as np
 from ccm_cli.capture.frame import Frame, GainMap, Shading, bayer_pattern, uniform_black
 from ccm_cli.formats.metadata import exif
 from ccm_cli.formats.metadata.exif import LONG, SHORT, UNDEFINED
-from ccm_cli.formats.metadata.maker_notes import gain_iso, x_trans_black
+from ccm_cli.formats.metadata.maker_notes import gain_iso, note_of, x_trans_black
+from ccm_cli.formats.raw.containers import parts_of, raw_header
 from ccm_cli.formats.raw.dng_opcodes import parse_opcodes
 from ccm_cli.formats.raw.dng_steps import after_first_list, with_signal_steps
 from ccm_cli.formats.raw.extent import declared_end
@@ -48,7 +49,9 @@ def _run_opcodes(content: bytes) -> object:
 
 def _gain_isos(content: bytes) -> object:
     makers = ("Canon", "Fuji", "Nikon", "Pentax")
-    return [iso for make in makers if (iso := gain_iso(content, CameraSettings(make, iso=400)))]
+    note = note_of(parts_of(content).main)
+    raw_header(content)
+    return [iso for make in makers if (iso := gain_iso(note, CameraSettings(make, iso=400)))]
 
 
 def _with_note(note: bytes) -> bytes:
@@ -67,7 +70,7 @@ _LIGHTING = exif.directory({0x4018: (LONG, [16, 0, 0, 1])}, 900)
 PARSERS: dict[str, tuple[Callable[[bytes], object], bytes]] = {
     "opcodes": (_run_opcodes, _OPCODES),
     "canon note": (_gain_isos, _with_note(exif.directory({0x99: (LONG, [32, 1, 2, 20, 1, 0x203, 1, 1])}, 44))),
-    "fuji note": (_gain_isos, b"FUJIFILM".ljust(84, b"\0") + b"\0\0\0\x58Exif\0\0" + _FUJI),
+    "fuji note": (_gain_isos, _FUJI),
     "dng note": (_gain_isos, _TIFF + exif.directory({50740: (1, b"Adobe\0MakN\0\0\0\0II\0\0\x03\x84" + _LIGHTING)}, 8)),
     "fuji black": (lambda content: x_trans_black(content) is not None, b"FUJIFILM".ljust(103, b"\0") + b"h" + _BLACKS),
     "phase one": (

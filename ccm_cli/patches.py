@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ccm_cli.arrays import Array, checked_array, require_all
 from ccm_cli.errors import CcmError, Notice
-from ccm_cli.record import RECORD_COLUMNS, CaptureRecord
+from ccm_cli.record import RECORD_COLUMNS, CaptureRecord, Identity
 
 # Patches that lie further above their table's full scale than this are in other units, such as counts.
 MOST_OVER_FULL_SCALE = 2.5
@@ -144,6 +144,12 @@ class PatchTable:
     def cameras(self) -> list[str]:
         """The cameras that its rows name."""
         return sorted(set(self.column("camera")) - {""})
+
+    @property
+    def bodies(self) -> list[Identity]:
+        """The cameras that its rows name, each with its serial number."""
+        pairs = dict.fromkeys(zip(self.column("camera"), self.column("serial"), strict=True))
+        return [Identity(camera or None, serial or None) for camera, serial in pairs]
 
     def __len__(self) -> int:
         return len(self.names)

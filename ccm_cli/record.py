@@ -2,12 +2,22 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from datetime import datetime
 from typing import Any
 
 from ccm_cli.errors import Notice
 from ccm_cli.numerals import to_number
 
 _SIMULATED_UNDER = "simulated under "
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Which camera took a capture, and when. None is what the file does not say."""
+
+    camera: str | None = None
+    serial: str | None = None
+    time: str | None = None  # in ISO 8601, by the camera's clock
 
 
 @dataclass(frozen=True)
@@ -22,6 +32,17 @@ class CameraSettings:
     date: str = ""  # as in EXIF: 2026:01:31 12:00:00
     unique_model: str = ""  # a DNG's own name for the camera, by which RAW converters match profiles to it
     gain_iso: float | None = None  # the ISO that the RAW values follow, where a camera mode makes it differ from `iso`
+    serial: str = ""
+    fraction: str = ""  # the digits of `date` after the second
+    zone: str = ""  # as in +01:00
+
+    @property
+    def identity(self) -> Identity:
+        try:
+            time = datetime.strptime(self.date, "%Y:%m:%d %H:%M:%S").isoformat()
+        except ValueError:  # a clock that was never set gives zeros
+            return Identity(self.camera or None, self.serial or None)
+        return Identity(self.camera or None, self.serial or None, f"{time}.{self.fraction}".rstrip(".") + self.zone)
 
     @property
     def camera(self) -> str:
@@ -69,12 +90,18 @@ class CaptureRecord:
     gain_map: str = ""  # applied, off, or on for a file that had none. Release 1.0.0 applied none, and left this empty
     gain_iso: float | None = None  # as in CameraSettings, like the next
     unique_model: str = ""
+    serial: str = ""
+    time: str = ""  # as in Identity
     # The cells that the fields would not give back as they were typed, so that saving again loses nothing.
     as_written: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @property
     def settings(self) -> CameraSettings:
         return CameraSettings(iso=self.iso, exposure_s=self.exposure_s, f_number=self.f_number, gain_iso=self.gain_iso)
+
+    @property
+    def identity(self) -> Identity:
+        return Identity(self.camera or None, self.serial or None, self.time or None)
 
     @property
     def is_rendered(self) -> bool:
@@ -122,13 +149,25 @@ def simulated_capture(light: str) -> str:
     return _SIMULATED_UNDER + light
 
 
-def camera_notices(cameras: Iterable[str], chart_shot: CaptureRecord) -> list[Notice]:
+def is_other_body(serial: str | None, other: str | None) -> bool:
+    """Only if both are known. Programs differ in the zeros that they put in front, and a spreadsheet drops them."""
+    return bool(serial and other and serial.lstrip("0").lower() != other.lstrip("0").lower())
+
+
+def camera_notices(shots: Iterable[Identity], chart_shot: CaptureRecord) -> list[Notice]:
     """A warning for each of these cameras that is not the one that a model is for."""
-    return [
-        Notice("other-camera", f"it is from the camera {camera}, but the model is for {chart_shot.camera}")
-        for camera in cameras
-        if camera and chart_shot.camera and camera.lower() != chart_shot.camera.lower()
-    ]
+    notices = []
+    for shot in shots:
+        if shot.camera and chart_shot.camera and shot.camera.lower() != chart_shot.camera.lower():
+            message = f"it is from the camera {shot.camera}, but the model is for {chart_shot.camera}"
+            notices.append(Notice("other-camera", message))
+        elif is_other_body(shot.serial, chart_shot.serial):
+            message = (
+                f"it is from the body with the serial number {shot.serial}, but the model is for {chart_shot.serial}. "
+                "Bodies of one camera differ a little in color, so calibrate each for the best accuracy"
+            )
+            notices.append(Notice("other-body", message))
+    return list(dict.fromkeys(notices))
 
 
 def gain_map_notices(table: CaptureRecord, chart_shot: CaptureRecord) -> list[Notice]:

@@ -73,6 +73,7 @@ _USING_A_MODEL = (
     "assumed-chart",
     "cannot-adapt",
     "estimated-white",
+    "other-body",
     "other-camera",
     "other-decoding",
     "other-exposure",

@@ -101,8 +101,6 @@ class Frame:
     # Where a file gives each channel a scale of its own, `data` is stretched about black to a common one. Both (3,).
     stretch: Array | None = None
     reach: Array | None = None  # the signal, before `gain`, at which each channel then saturates
-    # The first renderer version that reads this file as it is read today. An output of an earlier one is stale.
-    read_alike_since: int = 1
     metadata: Any = None  # what the file says besides, for the formats layer to carry over into an output
     colors: Any = None  # what a picture says about its colors, likewise. None for camera data
     notices: tuple[Notice, ...] = ()

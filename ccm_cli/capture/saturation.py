@@ -26,11 +26,6 @@ def clip_levels(frame: Frame) -> Array:
     return levels
 
 
-def has_even_top(frame: Frame) -> bool:
-    """Whether the brightest area is so even that it heaps up like saturation. Release 1.0.0 called it clipped."""
-    return frame.bounded and any(_is_even_area(samples, pile, frame) for _, pile, samples in _low_piles(frame))
-
-
 def _nominal_levels(frame: Frame) -> Array:
     return frame.saturation - 0.001 * (frame.saturation - frame.black_level)
 

@@ -1,8 +1,10 @@
 """Any capture as a `Frame`. The file's content picks the reader, not its name."""
 
+import contextlib
 import logging
 import os
 import re
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,29 +17,17 @@ from ccm_cli.capture.frame import Frame
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import MAX_IMAGE_BYTES, check_readable, mapped, read_bytes, reason
 from ccm_cli.formats.kinds import RAW_FILE, RAW_MARKS, RAW_SUFFIXES, TIFF_MARKS, refuse_other_kind
-from ccm_cli.formats.metadata.carried import Metadata
+from ccm_cli.formats.metadata.directories import Content
+from ccm_cli.formats.metadata.header import Header
 from ccm_cli.formats.picture import bitmaps, exr, jpeg, plain_arrays, png, tiff
 from ccm_cli.formats.picture.colors import SRGB_CURVES, Colors, Curves, srgb_colors
 from ccm_cli.formats.picture.content import Stored
 from ccm_cli.formats.raw import dump
-from ccm_cli.formats.raw.containers import raw_metadata
+from ccm_cli.formats.raw.containers import raw_header
 from ccm_cli.formats.stored_frame import Decoding, linear_frame
-from ccm_cli.formats.unreadable import UNREADABLE_SUFFIXES, refuse_unreadable
+from ccm_cli.formats.unreadable import refuse_unreadable
 from ccm_cli.patches import MOST_OVER_FULL_SCALE
 from ccm_cli.settings import file_name
-
-__all__ = [
-    "DUMP_SUFFIXES",
-    "PICTURE_SUFFIXES",
-    "UNREADABLE_SUFFIXES",
-    "Capture",
-    "Decoding",
-    "InMemory",
-    "capture_of",
-    "frame_of",
-    "read_frame",
-    "read_stored",
-]
 
 T = TypeVar("T")
 
@@ -57,6 +47,12 @@ _READERS: dict[bytes, Callable[[Path], Stored]] = {
     rb"RIFF....WEBP": bitmaps.read_webp,
     rb"P[2356Ff]\s+(#|\d+\s+[#\d])": plain_arrays.read_pnm,
     rb"\x93NUMPY": plain_arrays.read_npy,
+}
+_HEADER_READERS: dict[object, Callable[[Content], Header]] = {
+    png.read_png: png.read_header,
+    jpeg.read_jpeg: jpeg.read_header,
+    exr.read_exr: exr.read_header,
+    bitmaps.read_webp: bitmaps.read_webp_header,
 }
 _ARRAY_READERS = (plain_arrays.read_pnm, plain_arrays.read_npy)
 
@@ -130,6 +126,15 @@ def read_frame(path: Capture, decoding: Decoding) -> Frame:
     return _with_levels(_raw_frame(path, decoding), decoding, path)
 
 
+def read_header(path: Capture) -> Header:
+    """Without decoding a pixel, and without any library that could crash. It is empty where the file does not tell."""
+    if isinstance(path, Path) and os.path.isfile(path):  # looking into a pipe would use it up
+        with contextlib.suppress(OSError, ValueError, IndexError, struct.error):
+            data = mapped(path)
+            return _HEADER_READERS.get(_reader_by_mark(data[:_HEAD_BYTES]), raw_header)(data)
+    return Header()
+
+
 def read_stored(path: Path) -> Stored:
     """A picture as its file holds it, with all that it says about its colors. A RAW file is refused."""
     head = read_bytes(path, MAX_IMAGE_BYTES, _HEAD_BYTES)
@@ -161,7 +166,7 @@ def _finished_frame(stored: Stored, path: Path, curves_for: Callable[[Colors], C
     if stored.pixels.dtype == np.uint8 and not (colors.profile or colors.chromaticities):
         colors = replace(srgb_colors(""), curves=colors.curves or SRGB_CURVES, assumed=True)
     try:
-        decoded = replace(stored, colors=Colors(curves=curves_for(colors)), colors_in_1_0=None)
+        decoded = replace(stored, colors=Colors(curves=curves_for(colors)))
     except CcmError as error:
         raise CcmError(f"{path}: {error}") from None
     frame = linear_frame(decoded, path, Decoding())
@@ -175,16 +180,16 @@ def _raw_frame(path: Path, decoding: Decoding) -> Frame:
     frame = read_raw(path)
     if decoding.encoding == "srgb":
         raise CcmError(f"{path}: a RAW file is linear, so --encoding srgb does not apply to it.")
-    try:
-        metadata = raw_metadata(mapped(path))
-    except (OSError, ValueError):  # a pipe, say, cannot be read twice
-        metadata = Metadata(unread=("metadata",))
-    return replace(frame, metadata=metadata.upright(frame.orientation))
+    return frame
+
+
+def _reader_by_mark(head: bytes) -> Callable[[Path], Stored] | None:
+    return next((reader for mark, reader in _READERS.items() if re.match(mark, head, re.DOTALL)), None)
 
 
 def _picture_reader(path: Path, head: bytes) -> Callable[[Path], Stored] | None:
     if not head.startswith(TIFF_MARKS):
-        return next((reader for mark, reader in _READERS.items() if re.match(mark, head, re.DOTALL)), None)
+        return _reader_by_mark(head)
     # Most RAW formats are TIFF files that hold a preview, which must not be taken for the picture.
     if path.suffix.lower() in RAW_SUFFIXES or head[8:10] == b"CR":
         return None

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ccm_cli.errors import CcmError, Notice, some_of
-from ccm_cli.formats.captures import DUMP_SUFFIXES, PICTURE_SUFFIXES, UNREADABLE_SUFFIXES
+from ccm_cli.formats.captures import DUMP_SUFFIXES, PICTURE_SUFFIXES
 from ccm_cli.formats.files import reason, same_file
 from ccm_cli.formats.kinds import KNOWN_SUFFIXES, PATCH_TABLE, PICTURE, RAW_FILE, RAW_SUFFIXES, Glimpse
+from ccm_cli.formats.unreadable import UNREADABLE_SUFFIXES
 
 _SIDECARS = frozenset((".xmp", ".pp3", ".dop", ".thm", ".aae", ".acr", ".arp", ".cos"))
 _CLUTTER = ("thumbs.db", "desktop.ini")

@@ -14,7 +14,7 @@ from ccm_cli.errors import CcmError
 from ccm_cli.formats.delimited import find_header
 from ccm_cli.formats.text import decode, header_key
 
-_HEAD_BYTES = 1 << 16
+_HEAD_BYTES, _NOT_ASCII = 1 << 16, bytes(range(128, 256))
 _RAW_NAMES = (
     "3fr arw cr2 cr3 crw dcr dng erf fff gpr iiq k25 kdc mef mos mrw nef nrw orf pef raf raw rw2 rwl sr2 srf srw x3f"
 )
@@ -55,9 +55,9 @@ class Glimpse:
     @functools.cached_property
     def text(self) -> str:
         """Its start, or nothing if it is not text."""
-        for cut in range(4):  # the head may end within a character
-            with contextlib.suppress(CcmError):
-                return decode(self.head[: len(self.head) - cut], self.path)
+        with contextlib.suppress(CcmError):
+            # The head may end within a character. Those that matter here are ASCII.
+            return decode(self.head if len(self.head) < _HEAD_BYTES else self.head.rstrip(_NOT_ASCII), self.path)
         return ""
 
     def has_columns(self, *names: str, only: bool = False) -> bool:

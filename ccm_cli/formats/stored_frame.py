@@ -9,7 +9,6 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame, uniform_black
 from ccm_cli.errors import CcmError, Notice
-from ccm_cli.formats.metadata import exif
 from ccm_cli.formats.picture.colors import SRGB_CURVES, Colors, Curves
 from ccm_cli.formats.picture.content import SOFTWARE, Stored
 from ccm_cli.formats.picture.spilling import converted
@@ -41,7 +40,7 @@ def linear_frame(stored: Stored, path: Path, decoding: Decoding) -> Frame:
         full, pixels = float(stored.full_scale or 256**pixels.itemsize - 1), _as(pixels, np.uint16)
     else:
         raise CcmError(f"{path}: its samples are {pixels.dtype.name}. Save it with 16-bit unsigned or float samples.")
-    orientation, notices = exif.orientation_of(stored.tags), []
+    orientation, notices = stored.header.orientation, []
     if stored.more_pages:
         notices.append(Notice("more-pages", "it holds several pictures, and only the first was read"))
     if stored.more_channels:
@@ -56,9 +55,8 @@ def linear_frame(stored: Stored, path: Path, decoding: Decoding) -> Frame:
         full,
         bounded=pixels.dtype.kind == "u",
         orientation=orientation,
-        settings=exif.settings_of(stored.tags),
-        corrected=stored.tags.get(exif.SOFTWARE) == SOFTWARE,
-        read_alike_since=stored.read_alike_since,
+        settings=stored.header.settings,
+        corrected=stored.header.software == SOFTWARE,
         metadata=stored.metadata.upright(orientation),
         notices=tuple(notices),
     )
@@ -103,19 +101,9 @@ def _curves_of(colors: Colors, encoding: str | None, eight_bit: bool) -> Sequenc
     return () if all(np.abs(curve(_RAMP) - _RAMP).max() < 1e-3 for curve in curves) else curves
 
 
-def _decoded_alike(curves: Sequence[icc.Curve], earlier: Colors, encoding: str | None, eight_bit: bool) -> bool:
-    try:
-        then = [curve(_RAMP) for curve in _curves_of(earlier, encoding, eight_bit)]
-    except CcmError:
-        return False
-    return len(then) == len(curves) and np.allclose(then, [curve(_RAMP) for curve in curves], rtol=0, atol=1e-7)
-
-
 def _linearized(frame: Frame, stored: Stored, encoding: str | None) -> Frame:
     eight_bit = frame.bounded and frame.white_level <= 255
     curves = _curves_of(stored.colors, encoding, eight_bit)
-    if stored.colors_in_1_0 and not _decoded_alike(curves, stored.colors_in_1_0, encoding, eight_bit):
-        frame = replace(frame, read_alike_since=2)
     if not curves:
         return frame
 

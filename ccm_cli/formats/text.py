@@ -1,37 +1,42 @@
 """Text as people save it: any common encoding and line end, and numbers with either decimal mark."""
 
-import codecs
+import math
 import re
 import unicodedata
 
+from charset_normalizer import from_bytes
+
 from ccm_cli.errors import CcmError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ("utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be", "utf_32")
+
+
+def text_of(data: bytes, encodings: tuple[str, ...] = _ENCODINGS) -> str:
+    """Bytes in any of these encodings, or nothing if they are in none."""
+    matches = from_bytes(data, cp_isolation=list(encodings), threshold=math.inf, preemptive_behaviour=False)
+    readings = (data.decode(name) for match in matches for name in match.could_be_from_charset)
+    # The library ranks its readings as prose, and would take the "ΔE" of a short file for "Î”E". Ours are mostly ASCII.
+    return max(readings, key=_plainness, default="")
+
+
+def _plainness(text: str) -> tuple[float, int]:
+    return (len(text.encode("ascii", "ignore")) - text.count("\0")) / (len(text) or 1), -len(text)
+
+
+def field_text(value: bytes) -> str:
+    """A text in a picture's metadata, which states no encoding. NULs part several texts."""
+    parts = (part.strip() for part in value.split(b"\0"))
+    return text_of(b"; ".join(filter(None, parts)), ("utf_8", "cp1252", "latin_1"))
 
 
 def decode(data: bytes, source: object) -> str:
-    """With every line end as a newline."""
+    """A text file, with every line end as a newline."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise CcmError(f"{source}: this is a spreadsheet or an archive, not text. Save it as CSV.")
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings:
-        head = data[:400]
-        even, odd = head[0::2].count(0), head[1::2].count(0)
-        encodings = ["utf-16-le" if odd > even else "utf-16-be"] if even + odd > len(head) / 3 else ["utf-8", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding).rstrip("\x00\x1a")
-        except UnicodeError:
-            continue
-        if not re.search(r"[\x00-\x08\x0e-\x19]", text):
-            return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"))
-    raise CcmError(f"{source}: this is not a text file, or its encoding is damaged. Save it as UTF-8.")
+    text = text_of(data).rstrip("\x00\x1a")
+    if not re.search("[\t-~]", text) or re.search(r"[\x00-\x08\x0e-\x19]", text):
+        raise CcmError(f"{source}: this is not a text file, or its encoding is damaged. Save it as UTF-8.")
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"))
 
 
 def encode(text: str) -> bytes:

@@ -3,11 +3,9 @@
 import numpy as np
 import pytest
 
-from ccm_cli import load_model
 from ccm_cli.capture.frame import Frame, uniform_black
 from ccm_cli.capture.saturation import clip_levels
-from ccm_cli.workflows.apply.corrector import Corrector
-from tests.raw_support import QUAD, dng
+from tests.raw_support import QUAD
 from tests.support import BLACK, RGGB, WHITE, X_TRANS, mosaic, scene
 
 CHART = scene(size=(200, 300))[0]
@@ -40,9 +38,3 @@ def test_a_patch_that_is_only_half_clipped_is_found():
     values = exposed(CHART, 3)
     ceiling = np.rint(BLACK + CHART.max() * (WHITE - BLACK))
     assert levels_of(np.minimum(values, ceiling))[1] < ceiling
-
-
-def test_an_output_that_1_0_leveled_for_no_reason_is_stale(tmp_path, model_file):
-    quiet, noisy = (np.rint(exposed(CHART, sigma)).astype(np.uint16) for sigma in (2, 60))
-    corrector = Corrector.of(load_model(model_file())._fitted, {"demosaic": "ahd"})
-    assert [corrector.first_right_renderer(dng(stored, name=tmp_path / "a.dng")) for stored in (quiet, noisy)] == [2, 1]

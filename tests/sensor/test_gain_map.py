@@ -34,7 +34,7 @@ def test_each_site_gets_its_own_map_wherever_the_frame_starts(margins):
         maps.append(gain_map(GRIDS[..., index], area((y, x, *SIZE), pitch=(2, 2))))
     stored = np.pad(counts(mosaic(PICTURE) / expected), [(margin, 0) for margin in margins])
     plain = read_raw(dng(stored, tags=[opcodes(LIST_2, *maps), (50829, "I", 4, (*margins, *stored.shape))]))
-    assert plain.gain is None and plain.unapplied_gain_map and plain.read_alike_since == 1
+    assert plain.gain is None and plain.unapplied_gain_map
     frame, start = with_gain_map(plain), margins[0] % 2
     assert not frame.unapplied_gain_map
     np.testing.assert_allclose(frame.gain, expected[start:, start:], rtol=1e-5)

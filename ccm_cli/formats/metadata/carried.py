@@ -7,7 +7,8 @@ from typing import Any
 
 from ccm_cli.errors import Notice
 from ccm_cli.formats.metadata import exif, iptc, xmp
-from ccm_cli.formats.metadata.directories import Directory, Entry, text_of
+from ccm_cli.formats.metadata.directories import Directory, Entry
+from ccm_cli.formats.text import field_text
 from ccm_cli.record import CameraSettings
 
 TITLE, ARTIST, COPYRIGHT, USER_COMMENT = 269, 315, 33432, 37510
@@ -57,7 +58,7 @@ class Metadata:
 
     def text(self, number: int) -> str:
         kind, value = self.main.get(number) or self.shot.get(number) or (0, b"")
-        return text_of(value) if kind == exif.ASCII else ""
+        return field_text(value) if kind == exif.ASCII else ""
 
     def over(self, other: "Metadata") -> "Metadata":
         """With its gaps filled from another place in the same file."""

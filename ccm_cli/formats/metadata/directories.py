@@ -1,19 +1,19 @@
 """Whole values from the directories of a TIFF file, an EXIF block or a maker note, in either byte order, and BigTIFF.
 
-Values keep their types and bytes, so that they can be written again exactly. `exif.read_tags` gives plain numbers.
+Values keep their types and bytes, so that they can be written again exactly.
 """
 
 import mmap
 import struct
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.formats.files import MEGABYTE
 from ccm_cli.formats.metadata import exif
+from ccm_cli.formats.text import field_text
 
 Content = bytes | mmap.mmap
 Entry = tuple[int, bytes]  # a type, and values in little-endian order
@@ -39,6 +39,10 @@ class Directory:
         """A tag's bytes as they lie in the file; none if it is absent."""
         _, start, size = self.places.get(number, (0, 0, 0))
         return bytes(self.data[start : start + size])
+
+    def text(self, number: int) -> str:
+        """The first, cut to a length that suits a name."""
+        return field_text(self.stored(number)[:200].partition(b"\0")[0])
 
     def entries(self, numbers: Iterable[int]) -> dict[int, Entry]:
         return {number: self._entry(number) for number in numbers if number in self.places}
@@ -90,15 +94,6 @@ def numbers_of(entry: Entry) -> Array:
     return np.where(np.isfinite(values), values, 0.0)
 
 
-def text_of(value: bytes) -> str:
-    """Text of no stated encoding: UTF-8 if it can be, or else what Windows writes. NULs part several texts."""
-    value = b"; ".join(part.strip() for part in value.split(b"\0") if part.strip())
-    try:
-        return value.decode()
-    except UnicodeDecodeError:
-        return value.decode("cp1252", "replace")
-
-
 def main_directory(data: Content | memoryview, start: int | None = None) -> Directory:
     """The first directory, or the one at `start`. It is empty for no data."""
     if not len(data):
@@ -108,18 +103,6 @@ def main_directory(data: Content | memoryview, start: int | None = None) -> Dire
         return Directory(damaged={0})
     order, big = ORDERS[head[:2]], head[:4] in (b"II+\0", b"MM\0+")
     return Directory(data, order, big).at(start or struct.unpack_from(order + ("8xQ" if big else "4xI"), head)[0])
-
-
-def plain_tags(main: Directory) -> dict[int, Any]:
-    """What `exif.read_tags` gives for the first directory of a classic TIFF file, for any other."""
-    tags: dict[int, Any] = {}
-    for directory in (main, main.linked(exif.EXIF_DIRECTORY)):
-        for number, (kind, _, size) in directory.places.items():
-            if kind == exif.ASCII and size <= 4096:
-                tags[number] = text_of(directory.stored(number).partition(b"\0")[0])
-            elif size <= 8 and (value := directory.first(number)) is not None:
-                tags[number] = int(value) if value.is_integer() else value
-    return tags
 
 
 def directory_at(data: Content | memoryview, order: str, start: int, *, big: bool = False, shift: int = 0) -> Directory:

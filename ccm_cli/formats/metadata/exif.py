@@ -1,7 +1,5 @@
-"""The few TIFF and EXIF tags that we read from any container, and the directories that we write."""
+"""The numbers of TIFF and EXIF tags, and the directories that we write. `directories` reads them."""
 
-import contextlib
-import re
 import struct
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -17,57 +15,10 @@ _CODES = {BYTE: "B", SHORT: "H", LONG: "I", RATIONAL: "I", SIGNED_RATIONAL: "i",
 GPS_DIRECTORY, INTEROPERABILITY_DIRECTORY = 34853, 40965
 # The bytes of one value of each type.
 SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 16: 8, 17: 8, 18: 8}
-_SENSITIVITY_TYPE, _OUTPUT_SENSITIVITY, _EXPOSURE_INDEX, _ISO_SPEED = 34864, 34865, 34866, 34867
-_HIGHEST_SHORT_ISO = 65535
+SERIAL, ZONE_TAKEN, FRACTION_TAKEN = 42033, 36881, 37521
+HIGHEST_SHORT_ISO = 65535
 
 Tags = Mapping[int, tuple[int, Any]]  # number: (type, text, little-endian bytes or a sequence of numbers)
-
-
-def read_tags(data: bytes) -> dict[int, Any]:
-    """Text and first numbers of the main and EXIF directories. Metadata is a help, so damage only shortens it."""
-    order = {b"II": "<", b"MM": ">"}.get(data[:2])
-    tags: dict[int, Any] = {}
-    with contextlib.suppress(struct.error, TypeError):
-        if order:
-            _read_directory(data, order, struct.unpack_from(order + "I", data, 4)[0], tags)
-            if isinstance(tags.get(EXIF_DIRECTORY), int):
-                _read_directory(data, order, tags[EXIF_DIRECTORY], tags)
-    return tags
-
-
-def _read_directory(data: bytes, order: str, start: int, tags: dict[int, Any]) -> None:
-    for entry in range(start + 2, start + 2 + 12 * struct.unpack_from(order + "H", data, start)[0], 12):
-        number, kind, count, offset = struct.unpack_from(order + "HHII", data, entry)
-        if kind == ASCII:
-            at = entry + 8 if count <= 4 else offset
-            tags[number] = data[at : at + min(count, 4096)].split(b"\0")[0].decode("utf-8", "replace").strip()
-        elif kind in (RATIONAL, SIGNED_RATIONAL) and offset + 8 <= len(data):
-            top, bottom = struct.unpack_from(order + 2 * _CODES[kind], data, offset)
-            tags[number] = top / bottom if bottom else 0.0
-        elif kind in (BYTE, SHORT, LONG, 13) and count * struct.calcsize(_CODES[kind]) <= 4:
-            tags[number] = struct.unpack_from(order + _CODES[kind], data, entry + 8)[0]
-
-
-def settings_of(tags: Mapping[int, Any]) -> CameraSettings:
-    def text(number: int) -> str:
-        return tags[number][:200] if isinstance(tags.get(number), str) else ""
-
-    def positive(number: int) -> float | None:
-        value = tags.get(number)
-        return float(f"{value:.6g}") if isinstance(value, int | float) and 0 < value < 1e9 else None
-
-    iso = positive(ISO)
-    if iso in (None, _HIGHEST_SHORT_ISO):  # the usual tag has 16 bits, and others take over where it ends
-        stated = {1: _OUTPUT_SENSITIVITY, 3: _ISO_SPEED, 5: _OUTPUT_SENSITIVITY}.get(tags.get(_SENSITIVITY_TYPE, 0), 0)
-        longer = map(positive, (stated, _EXPOSURE_INDEX, _OUTPUT_SENSITIVITY, _ISO_SPEED))
-        iso = next((value for value in longer if value and value >= (iso or 0)), iso)
-    date = text(DATE_TAKEN) or text(DATE)
-    date = date if re.fullmatch(r"\d{4}:\d\d:\d\d \d\d:\d\d:\d\d", date) else ""
-    return CameraSettings(text(MAKE), text(MODEL), iso, positive(EXPOSURE_TIME), positive(F_NUMBER), date)
-
-
-def orientation_of(tags: Mapping[int, Any]) -> int:
-    return tags[ORIENTATION] if tags.get(ORIENTATION) in range(1, 9) else 1
 
 
 def _packed(kind: int, value: Any) -> tuple[int, bytes]:
@@ -103,14 +54,13 @@ def tiff_header(
     """The start of a TIFF file or an EXIF block: the main directory with the shot's camera, then EXIF's and GPS's."""
     texts: Sequence[tuple[int, str]] = ((MAKE, settings.make), (MODEL, settings.model), (DATE, settings.date))
     main = {**tags, **{number: (ASCII, text) for number, text in texts if text}}
-    exif: dict[int, tuple[int, Any]] = dict(shot or {})
-    if settings.date:
-        exif[DATE_TAKEN] = (ASCII, settings.date)
+    own = (DATE_TAKEN, settings.date), (FRACTION_TAKEN, settings.fraction), (ZONE_TAKEN, settings.zone)
+    exif = {number: (ASCII, text) for number, text in (*own, (SERIAL, settings.serial)) if text} | dict(shot or {})
     for number, setting in ((EXPOSURE_TIME, settings.exposure_s), (F_NUMBER, settings.f_number)):
         if setting:
             exif[number] = (RATIONAL, [setting])
     if settings.iso:
-        exif[ISO] = (SHORT if round(settings.iso) <= _HIGHEST_SHORT_ISO else LONG, [round(settings.iso)])
+        exif[ISO] = (SHORT if round(settings.iso) <= HIGHEST_SHORT_ISO else LONG, [round(settings.iso)])
     if exif:
         exif[36864] = (UNDEFINED, b"0232")
     magic = b"II+\0\x08\0\0\0" + struct.pack("<Q", 16) if big else b"II*\0" + struct.pack("<I", 8)

@@ -8,16 +8,28 @@ from typing import Any
 from ccm_cli.formats.metadata import exif
 from ccm_cli.formats.metadata.carried import ARTIST, COPYRIGHT, Metadata, resolution_of, text_entries
 from ccm_cli.formats.metadata.directories import Entry, numbers_of
+from ccm_cli.formats.metadata.header import Header, setting_of
+from ccm_cli.record import CameraSettings
 
 _MAIN_TEXTS = {"comments": exif.DESCRIPTION, "owner": COPYRIGHT, "artist": ARTIST}
-_SHOT_TEXTS = {"cameraSerialNumber": 42033, "lensMake": 42035, "lensModel": 42036, "lensSerialNumber": 42037}
+_CAMERA_TEXTS = {"cameraMake": "make", "cameraModel": "model", "cameraSerialNumber": "serial", "capDate": "date"}
+_CAMERA_NUMBERS = {"isoSpeed": "iso", "expTime": "exposure_s", "aperture": "f_number"}
+_SHOT_TEXTS = {"lensMake": 42035, "lensModel": 42036, "lensSerialNumber": 42037}
 _FOCAL_LENGTH = 37386
 # Each GPS tag follows the one that gives its sign, as one of these two values.
 _POSITION = {"latitude": (2, b"N\0", b"S\0"), "longitude": (4, b"E\0", b"W\0"), "altitude": (6, b"\0", b"\1")}
 
 
-def attributes_of(metadata: Metadata) -> dict[str, Any]:
+def header_of(attributes: Mapping[str, Any]) -> Header:
+    texts = {name: value[:200] for name, value in attributes.items() if isinstance(value, str)}
+    given: dict[str, Any] = {field: texts.get(name, "") for name, field in _CAMERA_TEXTS.items()}
+    given |= {field: setting_of(attributes.get(name)) for name, field in _CAMERA_NUMBERS.items()}
+    return Header(CameraSettings(**given), software=texts.get("software", ""))
+
+
+def attributes_of(metadata: Metadata, settings: CameraSettings) -> dict[str, Any]:
     header: dict[str, Any] = {name: metadata.text(number) for name, number in (_MAIN_TEXTS | _SHOT_TEXTS).items()}
+    header |= {name: getattr(settings, field) for name, field in (_CAMERA_TEXTS | _CAMERA_NUMBERS).items()}
     header["xmp"] = metadata.xmp.decode()
     header["nominalFocalLength"] = float(numbers_of(metadata.shot.get(_FOCAL_LENGTH, (0, b"")))[:1].sum())
     if metadata.resolution:

@@ -1,4 +1,4 @@
-"""What only a maker's own notes tell: modes under which the ISO is not the sensor's gain, and Fuji's black."""
+"""What only a maker's own notes tell: the serial number, modes that hold the gain back, and Fuji's black."""
 
 import struct
 
@@ -14,10 +14,22 @@ _CANON_LIGHTING, _CANON_FUNCTIONS, _CANON_HIGHLIGHT_FUNCTION = 0x4018, 0x0099, 0
 _FUJI_SETTING, _FUJI_CHOSEN, _FUJI_AUTOMATIC, _FUJI_PRIORITIES = 0x1402, 0x1403, 0x140B, (0x1444, 0x1445)
 _FUJI_SENSOR, _FUJI_BLACK = 0xF000, 0xF00A
 _PENTAX_HIGHLIGHTS, _NIKON_ISO = 0x0069, 0x0025
+_CANON_SERIAL, _OLYMPUS_EQUIPMENT, _OLYMPUS_SERIAL = 0x000C, 0x2010, 0x0101
+_SERIALS = {"nikon": 0x001D, "fujifilm": 0x0010, "pentax": 0x0229, "ricoh": 0x0229, "panasonic": 0x0025}
 _NIKON_LOW_STOPS = {0x201: 1 / 3, 0x202: 1 / 2, 0x203: 2 / 3, 0x204: 1.0}
 
 
-def gain_iso(data: bytes, settings: CameraSettings) -> float | None:
+def serial(note: Directory, make: str) -> str:
+    """For a camera that is too old for EXIF's own tag, or whose maker does not use it."""
+    brand = make.lower().partition(" ")[0]
+    if brand == "canon":
+        return f"{note.integer(_CANON_SERIAL):010d}"
+    if brand in ("olympus", "om"):
+        return note.linked(_OLYMPUS_EQUIPMENT).text(_OLYMPUS_SERIAL)
+    return note.text(_SERIALS[brand]) if brand in _SERIALS else ""
+
+
+def gain_iso(note: Directory, settings: CameraSettings) -> float | None:
     """The ISO that the RAW values follow, or None where nothing says that it differs from the stated one."""
     maker = settings.make.lower()
     if not settings.iso:
@@ -25,14 +37,14 @@ def gain_iso(data: bytes, settings: CameraSettings) -> float | None:
     if maker.startswith("canon"):
         # An EOS has no gain under ISO 100. Its "L" setting overexposes, and darkens only the JPEG.
         low = "EOS" in settings.model and settings.iso < 100
-        factor = 100 / settings.iso if low else _canon(_note(data))
+        factor = 100 / settings.iso if low else _canon(note)
     elif maker.startswith("fuji"):
-        factor = _fuji(_note(data))
+        factor = _fuji(note)
     elif maker.startswith("nikon"):
-        expansion = _note(data).stored(_NIKON_ISO)[4:6]
+        expansion = note.stored(_NIKON_ISO)[4:6]
         factor = 2 ** _NIKON_LOW_STOPS.get(int.from_bytes(expansion, "big"), 0)
     elif maker.startswith("pentax") or settings.model.startswith("PENTAX"):
-        factor = 0.5 if _note(data).integers(_PENTAX_HIGHLIGHTS, 1)[:1] == [1] else 1
+        factor = 0.5 if note.integers(_PENTAX_HIGHLIGHTS, 1)[:1] == [1] else 1
     else:
         return None
     return None if factor == 1 else float(f"{settings.iso * factor:.6g}")
@@ -71,17 +83,10 @@ def _fuji(note: Directory) -> float:
     return 100 / percent if 100 < percent <= 800 else 1
 
 
-def _note(data: bytes) -> Directory:
-    """The maker note of a TIFF-based file, a DNG made from one, a CR3 or a RAF."""
-    view = memoryview(data)
-    if data[4:12] == b"ftypcrx " and (box := data.find(b"CMT3", 0, 1 << 18)) > 0:
-        return main_directory(view[box + 4 :])
-    if data.startswith(b"FUJIFILM"):  # its EXIF is that of the preview
-        preview = int.from_bytes(data[84:88], "big")
-        view = view[data.find(b"Exif\0\0", preview, preview + 256) + 6 :]
-    main = main_directory(view)
+def note_of(main: Directory) -> Directory:
+    """The maker note of a TIFF file or an EXIF block, or of a DNG that was made from one."""
     if place := main.linked(EXIF_DIRECTORY).places.get(_MAKER_NOTE):
-        return _note_at(view, main.order, place[1], 0)
+        return _note_at(memoryview(main.data), main.order, place[1], 0)
     private = memoryview(main.stored(_DNG_PRIVATE))
     if private[:10] == b"Adobe\0MakN" and len(private) > 20:
         order, original = struct.unpack_from(">2sI", private, 14)
@@ -95,6 +100,11 @@ def _note_at(data: memoryview, order: str, start: int, shift: int) -> Directory:
         return directory_at(data[start:], "<", int.from_bytes(head[8:], "little"))
     if head.startswith(b"Nikon\0\x02"):
         return main_directory(data[start + 10 :])
+    for mark, length in ((b"OLYMPUS\0", 12), (b"OM SYSTEM\0", 16)):  # these count from their own start
+        if head.startswith(mark):
+            return directory_at(data[start:], ORDERS.get(bytes(data[start + length - 4 :][:2]), order), length)
+    if head.startswith(b"Panasonic\0"):
+        return directory_at(data, order, start + 12, shift=shift)
     for mark in (b"AOC\0", b"PENTAX \0"):
         if head.startswith(mark):
             return directory_at(data, ORDERS.get(head[len(mark) : len(mark) + 2], order), start + len(mark) + 2)

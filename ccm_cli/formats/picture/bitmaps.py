@@ -9,9 +9,9 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.errors import CcmError
 from ccm_cli.formats.files import MAX_IMAGE_BYTES, check_pixels, read_bytes
-from ccm_cli.formats.metadata import exif
 from ccm_cli.formats.metadata.carried import Metadata, resolution_per_meter, tagged_metadata
-from ccm_cli.formats.metadata.directories import main_directory
+from ccm_cli.formats.metadata.directories import Content, Directory, main_directory
+from ccm_cli.formats.metadata.header import Header, header_of
 from ccm_cli.formats.picture import colors
 from ccm_cli.formats.picture.colors import Colors
 from ccm_cli.formats.picture.content import Stored, check_claim
@@ -42,7 +42,7 @@ def read_bmp(path: Path) -> Stored:
     height = abs(height)  # negative where the top row comes first
     check_claim(path, width, height, width * height * (1 / 128 if compression in _RUN_LENGTH else bits / 8), len(data))
     metadata = Metadata(resolution_per_meter(*density))
-    return Stored(_decoded(path, data, width, height), {}, _bmp_colors(data, version), metadata)
+    return Stored(_decoded(path, data, width, height), Header(), _bmp_colors(data, version), metadata)
 
 
 def _bmp_colors(data: bytes, version: int) -> Colors:
@@ -75,23 +75,33 @@ def _bmp_colors(data: bytes, version: int) -> Colors:
     return Colors(curves=curves, chromaticities=chromaticities, source=source)
 
 
-def read_webp(path: Path) -> Stored:
-    data = read_bytes(path, MAX_IMAGE_BYTES)
-    end = 8 + struct.unpack_from("<I", data, 4)[0]
-    if end > len(data):
-        raise CcmError(f"{path}: the WebP file is truncated.")
+def _webp_chunks(data: Content) -> dict[bytes, bytes]:
     chunks: dict[bytes, bytes] = {}
-    at = 12
+    at, end = 12, min(8 + int.from_bytes(data[4:8], "little"), len(data))
     while at + 8 <= end:
         kind, size = struct.unpack_from("<4sI", data, at)
         chunks.setdefault(kind, data[at + 8 : at + 8 + size])
         at += 8 + size + size % 2
-    check_pixels(path, *(size := _webp_size(chunks)))
-    block = chunks.get(b"EXIF", b"").removeprefix(b"Exif\0\0")
-    main, profile = main_directory(block), chunks.get(b"ICCP")
+    return chunks
+
+
+def _webp_exif(chunks: dict[bytes, bytes]) -> Directory:
+    return main_directory(chunks.get(b"EXIF", b"").removeprefix(b"Exif\0\0"))
+
+
+def read_webp_header(data: Content) -> Header:
+    return header_of(_webp_exif(chunks := _webp_chunks(data)), xmp=chunks.get(b"XMP ", b""))
+
+
+def read_webp(path: Path) -> Stored:
+    data = read_bytes(path, MAX_IMAGE_BYTES)
+    if 8 + struct.unpack_from("<I", data, 4)[0] > len(data):
+        raise CcmError(f"{path}: the WebP file is truncated.")
+    check_pixels(path, *(size := _webp_size(chunks := _webp_chunks(data))))
+    main, profile = _webp_exif(chunks), chunks.get(b"ICCP")
     return Stored(
         _decoded(path, data, *size),
-        exif.read_tags(block),
+        read_webp_header(data),
         Colors(profile) if profile else colors.tagged_colors(main, 8),
         tagged_metadata(main).over(Metadata(xmp=chunks.get(b"XMP ", b""))),
         more_pages=b"ANIM" in chunks,

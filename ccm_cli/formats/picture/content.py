@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import xxhash
@@ -15,6 +15,7 @@ from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import MEGABYTE, check_pixels
 from ccm_cli.formats.metadata import exif
 from ccm_cli.formats.metadata.carried import Metadata, main_tags
+from ccm_cli.formats.metadata.header import Header
 from ccm_cli.formats.picture.colors import Chromaticities, Colors, Curves
 from ccm_cli.record import CameraSettings
 
@@ -29,16 +30,13 @@ class Stored:
     """An image as its file holds it."""
 
     pixels: Array  # (h, w) or (h, w, channels); a fourth channel is alpha
-    tags: dict[int, Any] = field(default_factory=dict)  # as from `exif.read_tags`
+    header: Header = field(default_factory=Header)
     colors: Colors = field(default_factory=Colors)
     metadata: Metadata = field(default_factory=Metadata)
     full_scale: int | None = None  # the highest value, where the type has room for more
     premultiplied: bool = False
     more_pages: bool = False
     more_channels: bool = False  # some that are neither color nor alpha were left out
-    # These two tell which outputs of release 1.0.0 are stale: `Frame`'s field, and the colors as that release saw them.
-    read_alike_since: int = 1
-    colors_in_1_0: Colors | None = None
 
     @property
     def profile(self) -> bytes | None:

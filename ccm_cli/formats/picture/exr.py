@@ -13,20 +13,13 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.errors import CcmError, Notice, some_of
 from ccm_cli.formats.files import MAX_PIXELS, mapped
-from ccm_cli.formats.metadata import exif, exr_attributes
-from ccm_cli.formats.metadata.directories import MAX_VALUE_BYTES, text_of
+from ccm_cli.formats.metadata import exr_attributes
+from ccm_cli.formats.metadata.directories import MAX_VALUE_BYTES, Content
+from ccm_cli.formats.metadata.header import Header
 from ccm_cli.formats.picture.colors import LINEAR_CURVES, Colors, chromaticities_of
 from ccm_cli.formats.picture.content import DEFLATE_RATIO, SOFTWARE, Output, Stored, check_claim, new_digest
+from ccm_cli.formats.text import field_text
 
-_TAGS = {
-    "cameraMake": exif.MAKE,
-    "cameraModel": exif.MODEL,
-    "isoSpeed": exif.ISO,
-    "expTime": exif.EXPOSURE_TIME,
-    "aperture": exif.F_NUMBER,
-    "capDate": exif.DATE,
-    "software": exif.SOFTWARE,
-}
 _STAMP = "ccmStamp"
 _LARGEST_HALF = 65504
 _MOST_ATTRIBUTES = 10_000
@@ -45,7 +38,7 @@ def openexr() -> Any:
 def _opened(path: Path) -> Any:
     """The library refuses a file with text that is not UTF-8. It then gets a copy in which that text is blank."""
     library = openexr()
-    foreign = [(name, at, text) for name, at, text in _texts(path) if text.decode(errors="ignore").encode() != text]
+    foreign = [each for each in _attributes(mapped(path)) if each[2].decode(errors="ignore").encode() != each[2]]
     if not foreign:
         return _loaded(library, path, path)
     with tempfile.TemporaryDirectory() as folder:
@@ -55,7 +48,7 @@ def _opened(path: Path) -> Any:
                 content.seek(at)
                 content.write(b" " * len(text))
         file = _loaded(library, copy, path)
-    file.header().update({name: text_of(text) for name, _, text in foreign})
+    file.header().update({name: field_text(text) for name, _, text in foreign})
     return file
 
 
@@ -77,6 +70,11 @@ def _loaded(library: Any, source: Path, path: Path) -> Any:
     return file
 
 
+def read_header(data: Content) -> Header:
+    floats = {name: struct.unpack("<f", value)[0] for name, _, value in _attributes(data, b"float")}
+    return exr_attributes.header_of(floats | {name: field_text(value) for name, _, value in _attributes(data)})
+
+
 def read_exr(path: Path) -> Stored:
     file = _opened(path)
     channels, header = file.channels(), file.header()
@@ -91,9 +89,10 @@ def read_exr(path: Path) -> Stored:
         chromaticities=chromaticities_of(np.array(header.get("chromaticities", ()))),
         neutral=(float(neutral[0]), float(neutral[1])) if is_neutral else None,
     )
-    tags = {tag: header[key] for key, tag in _TAGS.items() if key in header}
     metadata = exr_attributes.metadata_of(header)
-    return Stored(pixels, tags, colors, metadata, premultiplied=True, more_pages=len(file.parts) > 1)
+    return Stored(
+        pixels, exr_attributes.header_of(header), colors, metadata, premultiplied=True, more_pages=len(file.parts) > 1
+    )
 
 
 def _picture_channels(path: Path, names: list[str]) -> list[str]:
@@ -138,38 +137,36 @@ def write_exr(path: Path, image: Output, dtype: type = np.float32) -> list[Notic
 
 
 def _header(image: Output) -> dict[str, Any]:
-    shot, space = image.settings, image.space
-    values = (shot.make, shot.model, shot.iso, shot.exposure_s, shot.f_number, shot.date, SOFTWARE)
-    header: dict[str, Any] = {key: value for key, value in zip(_TAGS, values, strict=True) if value}
+    space, header = image.space, exr_attributes.attributes_of(image.metadata, image.settings) | {"software": SOFTWARE}
     header["chromaticities"] = tuple(float(value) for xy in (*space.primaries, space.white_xy) for value in xy)
     # The white among the chromaticities says what R = G = B is, so for XYZ it must be E, or readers would rescale
     # X and Z. Which color is gray has this attribute of its own.
     neutral = image.white[:2] / image.white.sum() if space.name == "xyz" else space.white_xy
     header["adoptedNeutral"] = np.array(neutral, np.float32)
     header["compression"] = openexr().ZIP_COMPRESSION if image.compress else openexr().NO_COMPRESSION
-    return header | exr_attributes.attributes_of(image.metadata)
+    return header
 
 
 def _little_endian(strip: Array) -> memoryview:
     return np.ascontiguousarray(strip, strip.dtype.newbyteorder("<")).view(np.uint8).data
 
 
-def _texts(path: Path) -> Iterator[tuple[str, int, bytes]]:
-    """The name, place and bytes of each text attribute of the first part, without the library."""
-    data, at = mapped(path), 8
+def _attributes(data: Content, wanted: bytes = b"string") -> Iterator[tuple[str, int, bytes]]:
+    """The name, place and bytes of the first part's attributes of one type, without the library."""
+    at = 8
     for _ in range(_MOST_ATTRIBUTES):
         if not data[at]:
             return
         name, kind, _ = data[at : at + 520].split(b"\0", 2)
         start = at + len(name) + len(kind) + 6
         at = start + struct.unpack_from("<I", data, start - 4)[0]
-        if kind == b"string":
-            yield text_of(name), start, data[start : min(at, start + MAX_VALUE_BYTES)]
+        if kind == wanted:
+            yield field_text(name), start, data[start : min(at, start + MAX_VALUE_BYTES)]
 
 
 def read_stamp(path: Path) -> bytes:
     """A folder's earlier outputs must be told from its inputs, whether or not the library is installed."""
-    return next((text for name, _, text in _texts(path) if name == _STAMP), b"")
+    return next((text for name, _, text in _attributes(mapped(path)) if name == _STAMP), b"")
 
 
 def pixel_digest(path: Path) -> str:

@@ -12,9 +12,11 @@ from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import MAX_IMAGE_BYTES, mapped, read_bytes
 from ccm_cli.formats.metadata import exif, iptc
 from ccm_cli.formats.metadata.carried import Metadata, Resolution, comment_entries, resolution_of, tagged_metadata
-from ccm_cli.formats.metadata.directories import Content, main_directory, text_of
+from ccm_cli.formats.metadata.directories import Content, Directory, main_directory
+from ccm_cli.formats.metadata.header import Header, header_of
 from ccm_cli.formats.picture.colors import Colors, tagged_colors
 from ccm_cli.formats.picture.content import Output, Stored, check_claim, new_digest, too_large
+from ccm_cli.formats.text import field_text
 
 _START_OF_SCAN, _COMMENT, _APP0 = 0xDA, 0xFE, 0xE0
 _HUFFMAN_FRAMES, _ARITHMETIC_FRAMES = (0xC0, 0xC1, 0xC2, 0xC3), (0xC9, 0xCA, 0xCB)
@@ -70,8 +72,12 @@ def _contents(segments: Segments, kind: tuple[int, bytes]) -> list[bytes]:
     ]
 
 
-def _exif_block(segments: Segments) -> bytes:
-    return b"".join(_contents(segments, _EXIF)[-1:])
+def exif_directory(data: Content) -> Directory:
+    return main_directory(b"".join(_contents(_segments(data)[0], _EXIF)[-1:]))
+
+
+def read_header(data: Content) -> Header:
+    return header_of(exif_directory(data), xmp=b"".join(_contents(_segments(data)[0], _XMP)[:1]))
 
 
 def read_jpeg(path: Path) -> Stored:
@@ -89,26 +95,19 @@ def read_jpeg(path: Path) -> Stored:
             check_claim(path, width, height, width * height / 512 * (marker in _HUFFMAN_FRAMES), len(data))
             if channels == 4:
                 raise CcmError(f"{path}: its color model is CMYK, not RGB. Save it as RGB.")
-    block, pieces = _exif_block(segments), _contents(segments, _PROFILE)
+    pieces = _contents(segments, _PROFILE)
     profile = b"".join(piece[2:] for piece in sorted(pieces, key=lambda piece: piece[:1]))
     return Stored(
         imagecodecs.jpeg8_decode(data),
-        exif.read_tags(block),
-        Colors(profile) if profile else tagged_colors(main_directory(block), bits),
-        _metadata(segments),
+        read_header(data),
+        Colors(profile) if profile else tagged_colors(exif_directory(data), bits),
+        metadata_of(data),
         full_scale=2**bits - 1,
-        read_alike_since=1 if bits in (8, 16) else 2,
-        colors_in_1_0=Colors(b"".join(piece[2:] for piece in pieces) or None),
     )
 
 
 def metadata_of(data: bytes) -> Metadata:
-    """For the preview in a RAW file."""
-    return _metadata(_segments(data)[0])
-
-
-def _metadata(segments: Segments) -> Metadata:
-    tagged, density = tagged_metadata(main_directory(_exif_block(segments))), None
+    segments, tagged, density = _segments(data)[0], tagged_metadata(exif_directory(data)), None
     for header in _contents(segments, _JFIF)[:1]:
         if len(header) >= 7 and header[2] in (1, 2):
             density = resolution_of(*struct.unpack_from(">HH", header, 3), per_centimeter=header[2] == 2)
@@ -116,7 +115,7 @@ def _metadata(segments: Segments) -> Metadata:
         tagged = replace(tagged, resolution=None)
     others = Metadata(
         density,
-        shot=comment_entries(text_of(b"\0".join(_contents(segments, (_COMMENT, b""))))),
+        shot=comment_entries(field_text(b"\0".join(_contents(segments, (_COMMENT, b""))))),
         xmp=b"".join(_contents(segments, _XMP)[:1]),
         iptc=iptc.in_resources(b"".join(_contents(segments, _PHOTOSHOP))),
         unread=("extended XMP",) * bool(_contents(segments, _MORE_XMP)),

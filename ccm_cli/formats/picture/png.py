@@ -22,10 +22,12 @@ from ccm_cli.formats.metadata.carried import (
     tagged_metadata,
     text_entries,
 )
-from ccm_cli.formats.metadata.directories import MAX_VALUE_BYTES, Content, Directory, main_directory, text_of
+from ccm_cli.formats.metadata.directories import MAX_VALUE_BYTES, Content, Directory, main_directory
+from ccm_cli.formats.metadata.header import Header, header_of
 from ccm_cli.formats.picture import colors
 from ccm_cli.formats.picture.colors import Colors
 from ccm_cli.formats.picture.content import DEFLATE_RATIO, Output, Stored, check_claim, new_digest
+from ccm_cli.formats.text import field_text
 
 _AFTER_HEADER = 33
 _STAMP_KEY = b"ccm stamp\0"
@@ -60,19 +62,25 @@ def read_png(path: Path) -> Stored:
         raise CcmError(f"{path}: the PNG file is truncated.")
     check_claim(path, width, height, width * height * _SAMPLES.get(color_type, 1) * bits / 8 / DEFLATE_RATIO, len(data))
     texts, unread = _texts(data)
-    block = chunks.get(b"eXIf") or texts.get(_HEX_KEY + b"exif") or texts.get(_HEX_KEY + b"APP1", b"")
-    block = block.removeprefix(b"Exif\0\0")
-    main, tags, bits = main_directory(block), exif.read_tags(block), max(bits, 8)
-    turned_alike = exif.orientation_of(tags) == exif.orientation_of(exif.read_tags(chunks.get(b"eXIf", b"")))
+    main = _exif_directory(data, texts)
     return Stored(
         imagecodecs.png_decode(data),
-        tags,
-        _colors(chunks, main, bits),
+        header_of(main, xmp=texts.get(_XMP_KEY, b"")),
+        _colors(chunks, main, max(bits, 8)),
         _metadata(chunks, texts, main).over(Metadata(unread=unread)),
         more_pages=int.from_bytes(chunks.get(b"acTL", b"")[:4]) > 1,
-        read_alike_since=1 if turned_alike else 2,
-        colors_in_1_0=_older_colors(chunks, bits),
     )
+
+
+def read_header(data: Content) -> Header:
+    texts = _texts(data)[0]
+    return header_of(_exif_directory(data, texts), xmp=texts.get(_XMP_KEY, b""))
+
+
+def _exif_directory(data: Content, texts: dict[bytes, bytes]) -> Directory:
+    chunk = next((bytes(payload) for kind, payload in _chunks(data) if kind == b"eXIf"), b"")
+    block = chunk or texts.get(_HEX_KEY + b"exif") or texts.get(_HEX_KEY + b"APP1", b"")
+    return main_directory(block.removeprefix(b"Exif\0\0"))
 
 
 def _colors(chunks: dict[bytes, bytes], main: Directory, bits: int) -> Colors:
@@ -120,7 +128,7 @@ def _inflated(data: bytes) -> bytes:
     return content
 
 
-def _texts(data: bytes) -> tuple[dict[bytes, bytes], tuple[str, ...]]:
+def _texts(data: Content) -> tuple[dict[bytes, bytes], tuple[str, ...]]:
     """The first text under each key that is of use, and the names of those that are damaged."""
     texts, unread = {}, []
     for kind, payload in _chunks(data):
@@ -146,8 +154,8 @@ def _metadata(chunks: dict[bytes, bytes], texts: dict[bytes, bytes], main: Direc
     records = texts.get(_HEX_KEY + b"iptc") or texts.get(_HEX_KEY + b"8bim", b"")
     own = Metadata(
         resolution_per_meter(*struct.unpack_from(">II", density)) if density[8:] == b"\1" else None,
-        text_entries({number: text_of(texts.get(key, b"")) for key, number in _TEXT_TAGS.items()}),
-        comment_entries(text_of(texts.get(b"Comment", b""))),
+        text_entries({number: field_text(texts.get(key, b"")) for key, number in _TEXT_TAGS.items()}),
+        comment_entries(field_text(texts.get(b"Comment", b""))),
         xmp=texts.get(_XMP_KEY) or texts.get(_HEX_KEY + b"xmp", b""),
         iptc=iptc.in_resources(records) if records.startswith(b"8BIM") else records,
     )

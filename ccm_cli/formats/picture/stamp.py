@@ -5,7 +5,6 @@ Each format keeps it apart from the tags that people edit, and digests the pixel
 """
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -16,7 +15,7 @@ from ccm_cli.formats.files import MEGABYTE
 from ccm_cli.formats.input_digest import InputDigest
 from ccm_cli.formats.picture import exr, jpeg, png, tiff
 
-# Raise it when a fault in reading is corrected, and give the frames that it touched this `read_alike_since`.
+# Raise it in a release that gives any input other pixels. A rerun then warns of the outputs that it keeps.
 RENDERER_VERSION = 2
 
 _STAMP = re.compile(rb"ccm renderer=(\d{1,6}) recipe=([0-9a-f]{32}) white=(\d\.\d+e[-+]\d\d) pixels=([0-9a-f]{32})")
@@ -33,6 +32,10 @@ class Stamp:
     digest: str
     white: float | None = None  # the linear value that a perfect white has in the picture
 
+    @property
+    def is_older(self) -> bool:
+        return self.renderer < RENDERER_VERSION
+
 
 def _digest(file: BinaryIO, before: bytes = b"") -> str:
     hashed, buffer = xxhash.xxh3_128(before), memoryview(bytearray(MEGABYTE // 4))
@@ -43,10 +46,6 @@ def _digest(file: BinaryIO, before: bytes = b"") -> str:
 
 def file_digest(path: Path) -> str:
     return InputDigest(path).hexdigest()
-
-
-def recipe_of(parts: Iterable[object]) -> str:
-    return xxhash.xxh3_128(ascii(list(parts)).encode()).hexdigest()
 
 
 def opening(recipe: str, white: float) -> str:

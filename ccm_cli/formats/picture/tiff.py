@@ -13,8 +13,9 @@ from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import MAX_PIXELS, MEGABYTE, check_pixels, mapped, reserve
 from ccm_cli.formats.metadata import exif
 from ccm_cli.formats.metadata.carried import IPTC, XMP, main_tags, tagged_metadata
-from ccm_cli.formats.metadata.directories import main_directory, plain_tags
+from ccm_cli.formats.metadata.directories import main_directory
 from ccm_cli.formats.metadata.exif import ASCII, BYTE, LONG, LONG8, RATIONAL, SHORT, UNDEFINED
+from ccm_cli.formats.metadata.header import Header, header_of
 from ccm_cli.formats.picture.colors import Colors, tagged_colors
 from ccm_cli.formats.picture.content import (
     DEFLATE_RATIO,
@@ -69,21 +70,18 @@ def read_tiff(path: Path) -> Stored:
         pixels = np.moveaxis(pixels, 0, -1) if page.axes == "SYX" else pixels
         kept, alpha_kind = _without_other_channels(pixels, tuple(page.extrasamples))
 
-        tags = plain_tags(main) if file.is_bigtiff else exif.read_tags(data)  # type: ignore[arg-type]
-        tags |= {tag: page.tags[tag].value for tag in (exif.ORIENTATION, exif.SOFTWARE) if tag in page.tags}
+        header = header_of(main_directory(data))  # a thumbnail may come first, and have the camera's tags
+        own = header_of(main) if exif.ORIENTATION in main.places else header
         bits = page.bitspersample if isinstance(page.bitspersample, int) and pixels.dtype.kind == "u" else None
-        by_profile = Colors(page.iccprofile or None)
         return Stored(
             kept,
-            tags,
-            by_profile if by_profile.profile else tagged_colors(main, bits),
-            tagged_metadata(main).over(tagged_metadata(main_directory(data))),  # a thumbnail may come first
+            Header(header.settings, own.orientation, main.text(exif.SOFTWARE) or header.software),
+            Colors(page.iccprofile) if page.iccprofile else tagged_colors(main, bits),
+            tagged_metadata(main).over(tagged_metadata(main_directory(data))),
             full_scale=2**bits - 1 if bits else None,
             premultiplied=alpha_kind == _PREMULTIPLIED,
             more_pages=len(pages) > max(len(planes), 1),
             more_channels=kept.shape != pixels.shape,
-            read_alike_since=2 if planes or kept.shape != pixels.shape else 1,
-            colors_in_1_0=by_profile,
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import FactoryMatrix
 from ccm_cli.colorimetry.spaces import D50, xy_to_xyz
-from ccm_cli.formats.raw.dng_tags import numbers, text
+from ccm_cli.formats.raw.dng_tags import content, numbers
 
 # CalibrationIlluminant, ColorMatrix, CameraCalibration and ForwardMatrix
 _CALIBRATIONS = ((50778, 50721, 50723, 50964), (50779, 50722, 50724, 50965))
@@ -62,7 +62,9 @@ def _matrix(page: Any, tag: int) -> Array | None:
 def factory_matrices(page: Any) -> tuple[FactoryMatrix, ...]:
     """AnalogBalance is left out of them, as it is divided out of the pixels."""
     # The specification uses a unit's own calibration only with the matrices that it was made for.
-    made_for_these = text(page, _CAMERA_SIGNATURE) == text(page, _PROFILE_SIGNATURE)
+    made_for_these = (
+        len({content(page, tag).partition(b"\0")[0].strip() for tag in (_CAMERA_SIGNATURE, _PROFILE_SIGNATURE)}) == 1
+    )
     found = []
     for light_tag, color_tag, unit_tag, forward_tag in _CALIBRATIONS:
         if (color := _matrix(page, color_tag)) is None:

@@ -18,12 +18,11 @@ from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import reason
 from ccm_cli.formats.raw import dng_color, dng_samples, dng_steps, libraw
 from ccm_cli.formats.raw.dng_opcodes import Opcode, Skipped, parse_opcodes
-from ccm_cli.formats.raw.dng_tags import LINEAR, MOSAIC, content, number, numbers, text
+from ccm_cli.formats.raw.dng_tags import LINEAR, MOSAIC, content, number, numbers
 from ccm_cli.formats.raw.sensor_kinds import DIAGONAL, MONOCHROME, NOT_RGB, require_all_colors
 from ccm_cli.record import CameraSettings
 
-_MAKE, _MODEL = 271, 272
-_ORIENTATION, _PATTERN_SIZE, _PATTERN, _UNIQUE_MODEL, _PLANE_COLORS, _LAYOUT = 274, 33421, 33422, 50708, 50710, 50711
+_ORIENTATION, _PATTERN_SIZE, _PATTERN, _PLANE_COLORS, _LAYOUT = 274, 33421, 33422, 50710, 50711
 _LINEARIZATION, _BLACK_SIZE, _BLACK, _BLACK_BY_COLUMN, _BLACK_BY_ROW, _WHITE = range(50712, 50718)
 _SCALE, _CROP_ORIGIN, _CROP_SIZE, _ACTIVE_AREA = 50718, 50719, 50720, 50829
 _NOISE = 51041
@@ -48,8 +47,6 @@ def read_dng(data: bytes, path: Path, settings: CameraSettings) -> Frame | None:
                 return None
             # The main image, before any preview or enhanced copy of it.
             page = max(raws, key=lambda page: (not page.subfiletype, page.imagewidth * page.imagelength))
-            make, model = settings.make or text(first, _MAKE), settings.model or text(first, _MODEL)  # for BigTIFF
-            settings = replace(settings, make=make, model=model, unique_model=text(first, _UNIQUE_MODEL))
             frame = _frame(first, page, data, path, settings)
             return replace(frame, notices=(*frame.notices, *_tag_notices(pages)))
     except (CcmError, MemoryError):
@@ -82,7 +79,6 @@ def _frame(first: Any, page: Any, data: bytes, path: Path, settings: CameraSetti
         notices.append(Notice("not-finite", "it holds NaN or infinite values, which were read as 0 or as very large"))
     whole_pattern = None if pattern is None else np.roll(pattern, (active[1], active[0]), axis=(0, 1))
     samples = dng_steps.after_first_list(stored, lists[0], whole_pattern)
-    misread = samples is not stored or bool(notices) or not (libraw_reads_it or (is_plain and page.dtype.kind == "f"))
     table = numbers(page, _LINEARIZATION) if samples.dtype.kind == "u" else None
     if table is not None and seen.samples is None:
         samples = table.astype(np.uint16).take(np.arange(65536), mode="clip")[samples]
@@ -111,7 +107,6 @@ def _frame(first: Any, page: Any, data: bytes, path: Path, settings: CameraSetti
         noise=_noise_profile(first, page),
         crop=_default_crop(page, origin, (height, width)),
         shading=Shading(maps, (active[3], active[2]), origin) if maps else None,
-        read_alike_since=2 if misread or not _pattern_was_read_alike(page, pattern, (top, left)) else 1,
         notices=(*notices, *_opcode_notices(lists)),
     )
     if (whites <= black.min(axis=(0, 1))).any():
@@ -148,14 +143,6 @@ def _pattern(page: Any, path: Path) -> Array | None:
     if len(shape) != 2 or max(shape) > _LARGEST_PATTERN or colors.size != shape[0] * shape[1] or colors.min() < 0:
         raise ValueError("its color pattern does not have the stated size")
     return require_all_colors(smallest_tile(colors.astype(int).reshape(shape)), path)
-
-
-def _pattern_was_read_alike(page: Any, pattern: Array | None, margins: tuple[int, int]) -> bool:
-    """Release 1.0.0 was sure of Bayer only, and of X-Trans without margins."""
-    size = numbers(page, _PATTERN_SIZE)
-    if pattern is None or size is None:
-        return True
-    return tuple(size) == (2, 2) or (tuple(size) == pattern.shape == (6, 6) and not any(margins))
 
 
 def _opcode_lists(page: Any, is_mosaic: bool, path: Path) -> list[list[Opcode]]:

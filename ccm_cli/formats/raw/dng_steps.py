@@ -81,7 +81,7 @@ def with_signal_steps(
         reach /= frame.span
     values *= frame.by_channel((frame.span / balance).astype(np.float32))
     values += frame.tiled(frame.black)
-    return replace(frame, data=values, stretch=to_range / balance, reach=reach / balance, read_alike_since=2)
+    return replace(frame, data=values, stretch=to_range / balance, reach=reach / balance)
 
 
 def _leveled(values: Array, saturated: Array, frame: Frame) -> Array:

@@ -1,4 +1,4 @@
-"""The tags of one of a DNG's directories, as numbers, text or bytes."""
+"""The tags of one of a DNG's directories, as numbers or bytes."""
 
 from typing import Any
 
@@ -35,7 +35,3 @@ def content(page: Any, tag: int) -> bytes:
     entry, file = page.tags[tag], page.parent.filehandle
     file.seek(entry.valueoffset)
     return bytes(file.read(min(entry.valuebytecount, file.size)))
-
-
-def text(page: Any, tag: int) -> str:
-    return content(page, tag)[:200].split(b"\0")[0].decode(errors="replace").strip()

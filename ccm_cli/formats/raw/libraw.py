@@ -125,14 +125,12 @@ def unpack(data: bytes, path: Path, settings: CameraSettings) -> Frame:
         if visible.shape[:2] != (sizes.height, sizes.width):
             raise CcmError(f"{path}: {DIAGONAL}")
         origin, blacks = (sizes.top_margin, sizes.left_margin), np.array(raw.black_level_per_channel, dtype=np.float32)
-        misread = False
         if visible.ndim == 3:
             samples, pattern, black = np.array(visible[..., :3]), None, blacks[:3].reshape(1, 1, 3)
         else:
             index = _color_indices(raw, path)
             pattern = require_all_colors(smallest_tile(np.where(index == 3, 1, index)), path)
             samples, black = np.array(visible), blacks[index]
-            misread = not np.array_equal(np.roll(raw.raw_pattern, np.negative(origin), axis=(0, 1)), index)
         details = _details(raw)
         crop = (sizes.crop_left_margin, sizes.crop_top_margin, sizes.crop_width, sizes.crop_height)
         return Frame(
@@ -148,7 +146,6 @@ def unpack(data: bytes, path: Path, settings: CameraSettings) -> Frame:
             as_shot_white=details.white,
             factory=details.factory,
             crop=crop_within(crop, origin, (sizes.height, sizes.width)),
-            read_alike_since=2 if misread else 1,
         )
 
 

@@ -1,9 +1,7 @@
 """Any camera's RAW file as a frame: which reader takes it, and what neither of them may let through."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,16 +11,14 @@ from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import MAX_IMAGE_BYTES, read_bytes
 from ccm_cli.formats.metadata import exif
-from ccm_cli.formats.metadata.maker_notes import gain_iso, x_trans_black
+from ccm_cli.formats.metadata.maker_notes import gain_iso, note_of, x_trans_black
 from ccm_cli.formats.raw import dng_tags, libraw
+from ccm_cli.formats.raw.containers import parts_of, raw_header, raw_metadata
 from ccm_cli.formats.raw.dng_reader import read_dng
 from ccm_cli.formats.raw.extent import declared_end
-from ccm_cli.formats.raw.libraw import demosaic
 from ccm_cli.formats.raw.phase_one import PhaseOne, phase_one_of
 from ccm_cli.record import CameraSettings
 from ccm_cli.sensor.defects import mend
-
-__all__ = ["demosaic", "read_raw"]
 
 _BIG_TIFF_MARKS, _PANASONIC_MARK = (b"II+\0", b"MM\0+"), b"IIU\0"
 _VGA = (480, 640)
@@ -33,23 +29,20 @@ _ENDS_EARLY = "the RAW file is truncated or damaged (its data ends early). Copy 
 
 def read_raw(path: Path) -> Frame:
     data = read_bytes(path, MAX_IMAGE_BYTES)
-    tags = exif.read_tags(data)
-    settings = _camera_settings(data, tags)
-    is_dng = dng_tags.VERSION in tags or data.startswith(_BIG_TIFF_MARKS)
+    parts, settings = parts_of(data), raw_header(data).settings
+    is_dng = dng_tags.VERSION in parts.main.places or data.startswith(_BIG_TIFF_MARKS)
     frame = read_dng(data, path, settings) if is_dng else None
     if frame is None:
-        frame = _read_makers_file(data, path, settings, has_header=bool(tags or settings.camera))
+        frame = _read_makers_file(data, path, settings, has_header=bool(parts.main.places or settings.camera))
     _refuse_blank_end(frame, path)
 
-    settings = frame.settings
+    settings, shot = frame.settings, parts.shot or parts.main.linked(exif.EXIF_DIRECTORY)
     # A 0 means unknown. LibRaw goes on to the APEX tags, where the same 0 reads as one second at f/1.
     for name, tag in (("exposure_s", exif.EXPOSURE_TIME), ("f_number", exif.F_NUMBER)):
-        if tags.get(tag) == 0 and getattr(settings, name) == 1:
+        if 0 in (shot.first(tag), parts.main.first(tag)) and getattr(settings, name) == 1:
             settings = replace(settings, **{name: None})  # type: ignore[arg-type]
-    frame = replace(frame, settings=replace(settings, gain_iso=gain_iso(data, settings)))
-    # Release 1.0.0 took every pattern for Bayer or X-Trans.
-    is_rare = frame.pattern is not None and not (frame.is_bayer or frame.is_x_trans)
-    return replace(frame, read_alike_since=2) if is_rare else frame
+    settings = replace(settings, gain_iso=gain_iso(parts.note or note_of(parts.main), settings))
+    return replace(frame, settings=settings, metadata=raw_metadata(data).upright(frame.orientation))
 
 
 def _read_makers_file(data: bytes, path: Path, settings: CameraSettings, *, has_header: bool) -> Frame:
@@ -68,11 +61,10 @@ def _read_makers_file(data: bytes, path: Path, settings: CameraSettings, *, has_
     if phase_one := phase_one_of(data):
         return _with_phase_one_steps(frame, phase_one, data, path)
     if (black := x_trans_black(data)) is not None and black.min() == frame.black_level:
-        return replace(frame, black=black, read_alike_since=2)
+        return replace(frame, black=black)
     # Panasonic writes 0 for a dead pixel. More than a few are damage, or a true black.
     if data.startswith(_PANASONIC_MARK) and 0 < (dead := frame.data == 0).mean() < 0.01:
         mend(frame.data, frame.pattern, dead)
-        return replace(frame, read_alike_since=2)
     return frame
 
 
@@ -125,7 +117,7 @@ def _with_phase_one_steps(frame: Frame, phase_one: PhaseOne, data: bytes, path: 
         return frame
     # LibRaw has taken black off the white level of a compressed file, and not off that of a plain one.
     black, white = float(phase_one.black), min(frame.white_level + phase_one.black, 65535.0)
-    frame = replace(frame.with_levels(black, white), read_alike_since=2)
+    frame = frame.with_levels(black, white)
     if not (phase_one.has_corrections and frame.is_bayer and frame.span > 0):
         return frame
     # The corrections give each pixel a gain of its own, so what is clipped is told first, and then set to white.
@@ -134,15 +126,3 @@ def _with_phase_one_steps(frame: Frame, phase_one: PhaseOne, data: bytes, path: 
     mosaic += np.uint16(black)
     mosaic[clipped] = white
     return replace(frame, data=mosaic)
-
-
-def _camera_settings(data: bytes, tags: dict[int, Any]) -> CameraSettings:
-    """rawpy does not tell the camera's name, so it is read from the container."""
-    head = data[: 1 << 18]
-    if head[4:12] == b"ftypcrx " and (box := head.find(b"CMT1")) > 0:
-        return exif.settings_of(exif.read_tags(head[box + 4 :]))
-    if head.startswith(b"FUJIFILM"):
-        return CameraSettings("FUJIFILM", head[28:60].split(b"\0")[0].decode(errors="replace").strip())
-    if head[6:14] == b"HEAPCCDR" and (name := re.search(rb"Canon\0(Canon [ -~]+)\0", data[-(1 << 16) :])):
-        return CameraSettings("Canon", name[1].decode())
-    return exif.settings_of(tags)

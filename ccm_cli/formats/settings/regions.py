@@ -13,7 +13,6 @@ from ccm_cli.capture.regions import Polygon, Region, mask_parts
 from ccm_cli.errors import CcmError, shorten
 from ccm_cli.formats.captures import read_stored
 from ccm_cli.formats.kinds import PICTURE, Glimpse
-from ccm_cli.formats.metadata import exif
 from ccm_cli.formats.yaml_file import check_keys, number_in, read_yaml
 
 _RECTANGLE = ("x", "y", "width", "height")
@@ -36,7 +35,7 @@ def read_regions(path: Path) -> list[Region]:
 
 def _plain_mask(path: Path) -> tuple[Array, int]:
     stored = read_stored(path)
-    return stored.pixels, exif.orientation_of(stored.tags)
+    return stored.pixels, stored.header.orientation
 
 
 def _palette_mask(path: Path) -> tuple[Array, int] | None:

@@ -1,6 +1,5 @@
 """CxF3 (ISO 17972) color objects."""
 
-import re
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
@@ -15,15 +14,14 @@ from ccm_cli.numerals import to_number
 _MAX_ELEMENTS = 500_000
 
 
-def parse_cxf(text: str, source: str) -> Measurements:
-    if text.count("<") > 2 * _MAX_ELEMENTS:
+def parse_cxf(data: bytes, source: str) -> Measurements:
+    if data.count(b"<") > 2 * _MAX_ELEMENTS:
         raise CcmError(f"{source}: the limit is {_MAX_ELEMENTS:,} XML elements.")
     try:
-        # The text is decoded already, so its own word on its encoding is dropped.
-        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text), forbid_dtd=True)
+        root = ElementTree.fromstring(data.lstrip(), forbid_dtd=True)
     except DefusedXmlException:
         raise CcmError(f"{source}: XML with a DTD or entities is refused; CxF needs neither.") from None
-    except (ParseError, ValueError) as error:
+    except (ParseError, ValueError, LookupError) as error:
         raise CcmError(f"{source}: not valid XML, or truncated: {error}.") from None
     objects = [
         item

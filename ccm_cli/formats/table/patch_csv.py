@@ -32,6 +32,7 @@ _GROUPS = {
 # Joined tables may have these for some rows only, and a fit can do without them.
 _DISPENSABLE = ("rgb_std", "pixels", "centers", "cells", "layout")
 _SUMMARY_NAMES = frozenset(("total", "grand total", "sum", "mean", "average"))
+_AFTER_THE_SPECTRA = ("serial", "time")  # scripts count columns, so a new one goes at the end
 _NAME_COLUMNS = ("patch", "patch_name", "name", "sample_name", "sample_id", "id")
 
 
@@ -153,10 +154,11 @@ def format_patch_csv(table: PatchTable) -> str:
             columns.update(zip(group, values.reshape(len(table), -1).T, strict=True))
         if field == "white_rgb":
             columns.update(weight=table.weight, status=table.text.get("status", ("ok",) * len(table)))
-    columns.update({name: table.text[name] for name in RECORD_COLUMNS if any(table.column(name))})
+    texts = {name: table.text[name] for name in RECORD_COLUMNS if any(table.column(name))}
+    columns.update({name: cells for name, cells in texts.items() if name not in _AFTER_THE_SPECTRA})
     if table.reflectance is not None:
         columns.update(zip((f"nm{nm:g}" for nm in GRID), np.round(table.reflectance, 7).T, strict=True))
-    return format_sheet(columns)
+    return format_sheet(columns | texts)
 
 
 def format_xyz_csv(names: Sequence[str], xyz: Array) -> str:

@@ -31,13 +31,13 @@ _USUAL_RANGES = {
 
 def read_reference(path: Path) -> list[Measurements]:
     refuse_other_kind(path, "a file of the chart's colors", PATCH_TABLE)
-    return parse_reference(decode(read_bytes(path, 64 * MEGABYTE), path), str(path))
+    return parse_reference(read_bytes(path, 64 * MEGABYTE), str(path))
 
 
-def parse_reference(text: str, source: str) -> list[Measurements]:
+def parse_reference(data: bytes, source: str) -> list[Measurements]:
     """Every way to read the file: one, unless it does not say what its columns are."""
-    if text.lstrip().startswith("<"):
-        return [parse_cxf(text, source)]
+    if (text := decode(data, source)).lstrip().startswith("<"):
+        return [parse_cxf(data, source)]
     if is_cgats(text):
         return [cgats_measurements(parse_cgats(text, source))]
     if sheet := parse_sheet(text, source, has_colors):

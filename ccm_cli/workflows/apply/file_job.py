@@ -26,6 +26,7 @@ from ccm_cli.models.noise_tuning import NoiseTuning
 from ccm_cli.names import IMAGE_FORMATS, METADATA_CHOICES
 from ccm_cli.settings import choice, flag, setting
 from ccm_cli.workflows.apply.corrector import Corrector
+from ccm_cli.workflows.apply.recipe import Recipe
 
 # Each format's suffix, sample type and writer.
 FORMATS: dict[str, tuple[str, type, Callable[[Path, Output], list[Notice]]]] = {
@@ -128,16 +129,16 @@ def run_task(job: Job, task: Task) -> Outcome:
 class ApplyJob:
     corrector: Corrector
     delivery: Delivery
-    recipe: str  # of everything here that shapes the output
+    recipe: Recipe  # of everything here that shapes the output
     folder: Path
 
     def run(self, task: Task) -> Outcome:
         digest = InputDigest(task.input)
 
-        def recipe() -> str:
-            return stamp.recipe_of([self.recipe, digest.hexdigest()])
+        def recipe() -> Recipe:
+            return self.recipe.for_input(digest.hexdigest())
 
-        if is_up_to_date(task, recipe, self.delivery.overwrite, self.corrector.first_right_renderer):
+        if kept_stamp(task.output, recipe, self.delivery.overwrite):
             return Outcome(task.input, task.output, "skipped", "up to date")
         if self.delivery.dry_run:
             return Outcome(task.input, task.output, "planned")
@@ -151,7 +152,7 @@ def deliver(
     frame: Frame,
     task: Task,
     delivery: Delivery,
-    recipe: Callable[[], str],
+    recipe: Callable[[], Recipe],
     passing: Callable[[Array], None] = lambda _: None,
 ) -> Outcome:
     """Correct the task's frame, and write it with its stamp. The recipe is asked for last."""
@@ -163,7 +164,7 @@ def deliver(
     about = space, space_profile(space, white), white, settings, metadata
     with replacing(task.output) as partial:
         notices += write(
-            partial, Output(picture.upright, *about, lambda: stamp.opening(recipe(), gain), delivery.compress)
+            partial, Output(picture.upright, *about, lambda: stamp.opening(recipe().digest, gain), delivery.compress)
         )
     return Outcome(
         task.input,
@@ -179,34 +180,24 @@ def deliver(
     )
 
 
-def is_up_to_date(
-    task: Task, recipe: Callable[[], str], overwrite: bool, first_right_renderer: Callable[[Path], int]
-) -> bool:
-    """False if the output is to be written. One that is neither right nor may be replaced is an error."""
-    if not task.output.exists():
-        return False
-    if not task.output.is_file():
-        raise CcmError(f"its output, {task.output}, exists and is not a file.")
-    if (stale := _why_stale(task, recipe(), first_right_renderer)) is None:
-        return True
-    require_replaceable(task.output)
-    if task.output.stat().st_size and not overwrite:
-        raise CcmError(f"its output, {task.output}, exists and {stale}")
-    return False
-
-
-def _why_stale(task: Task, recipe: str, first_right_renderer: Callable[[Path], int]) -> str | None:
-    """The cause and the remedy. None if the existing output has the pixels that this run would give it."""
-    remedy = "Give --overwrite to replace it."
+def kept_stamp(output: Path, recipe: Callable[[], Recipe], overwrite: bool) -> stamp.Stamp | None:
+    """The stamp of an output that stays as it is. One that is neither right nor may be replaced is an error."""
+    if not output.exists():
+        return None
+    if not output.is_file():
+        raise CcmError(f"its output, {output}, exists and is not a file.")
     try:
-        if (found := stamp.read_stamp(task.output)) is None:
-            return f"was not written by ccm apply. {remedy}"
-        if found.recipe != recipe:
-            return f"was made from another input, model or options. {remedy}"
-        if not stamp.is_intact(task.output, found):
-            return f"has been changed since it was written. {remedy}"
+        if (found := stamp.read_stamp(output)) is None:
+            problem = "was not written by ccm apply"
+        elif not recipe().matches(found.recipe):
+            problem = "was made from another input, model or options"
+        elif not stamp.is_intact(output, found):
+            problem = "has been changed since it was written"
+        elif not (overwrite and found.is_older):
+            return found
     except OSError as error:
-        return f"cannot be read ({reason(error)}). {remedy}"
-    if found.renderer < stamp.RENDERER_VERSION and first_right_renderer(task.input) > found.renderer:
-        return "was written by an earlier release, which got this input wrong. Give --overwrite to redo it."
+        problem = f"cannot be read ({reason(error)})"
+    require_replaceable(output)
+    if output.stat().st_size and not overwrite:
+        raise CcmError(f"its output, {output}, exists and {problem}. Give --overwrite to replace it.")
     return None

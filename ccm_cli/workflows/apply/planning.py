@@ -20,6 +20,7 @@ from ccm_cli.record import CaptureRecord
 from ccm_cli.settings import flag, number, setting, whole
 from ccm_cli.workflows.apply.corrector import Corrector
 from ccm_cli.workflows.apply.file_job import FORMATS, ApplyJob, Delivery, Job, Outcome, Task
+from ccm_cli.workflows.apply.recipe import Recipe
 from ccm_cli.workflows.batch.isolation import IsolatedWorkers
 from ccm_cli.workflows.inputs.decoding import DecodeOptions, Decoder
 from ccm_cli.workflows.parallel import Progress, core_count
@@ -61,7 +62,7 @@ def correct_images(
         tasks, passed_over = tasks_for(inputs, output, corrector.decode, corrector.model.capture, delivery, options)
 
     Decoder(corrector.decode, corrector.model.capture)  # a bad dark frame or flat is refused once, not for every file
-    recipe = stamp.recipe_of([*corrector.ingredients(), delivery.format, *delivery.ingredients()])
+    recipe = Recipe.of([*corrector.ingredients(), delivery.format, *delivery.ingredients()])
     with claimed_for(tasks, [], delivery, None if named_format else output):
         return run_batch(ApplyJob(corrector, delivery, recipe, Path.cwd()), tasks, options, done, progress), passed_over
 

@@ -30,7 +30,7 @@ def correct_table(model: FittedModel, path: Path, output: Path, shooting: Shooti
         except CcmError as error:
             raise CcmError(naming(path, error)) from None
         write_files({output: encode(format_xyz_csv(table.names, resolved.after_gains(table.rgb * resolved.gains)))})
-    notices = [*table.notices, *camera_notices(table.cameras, model.capture), *resolved.notices(model, shooting)]
+    notices = [*table.notices, *camera_notices(table.bodies, model.capture), *resolved.notices(model, shooting)]
     notices += gain_map_notices(table.record(), model.capture)
     if left_out := table.left_out:
         message = f"these rows have weight 0, so their X, Y, Z may mean nothing: {some_of(left_out)}"

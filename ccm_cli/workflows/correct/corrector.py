@@ -13,7 +13,8 @@ from ccm_cli.models.model import FittedModel
 from ccm_cli.patches import PatchTable
 from ccm_cli.record import CaptureRecord
 from ccm_cli.settings import Values, changed_from_defaults, settings_from
-from ccm_cli.workflows.apply.corrector import Corrector, option_ingredients
+from ccm_cli.workflows.apply.corrector import Corrector
+from ccm_cli.workflows.apply.recipe import option_ingredients
 from ccm_cli.workflows.correct.findings import Findings
 from ccm_cli.workflows.correct.own_model import fitted_model, relit_model
 from ccm_cli.workflows.extract import ExtractOptions, Extractor

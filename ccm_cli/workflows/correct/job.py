@@ -11,7 +11,8 @@ from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.outputs import require_replaceable, write_files
 from ccm_cli.formats.picture import stamp
 from ccm_cli.formats.profile.model_json import encode_model, read_model
-from ccm_cli.workflows.apply.file_job import Delivery, Outcome, Task, deliver, failure, is_up_to_date
+from ccm_cli.workflows.apply.file_job import Delivery, Outcome, Task, deliver, failure, kept_stamp
+from ccm_cli.workflows.apply.recipe import Recipe
 from ccm_cli.workflows.correct.corrector import ChartCorrector
 from ccm_cli.workflows.correct.findings import Findings
 from ccm_cli.workflows.correct.sidecar import mask_as_data, model_beside, stored_beside
@@ -31,7 +32,7 @@ class Picture:
 class CorrectJob:
     corrector: ChartCorrector
     delivery: Delivery
-    recipe: str
+    recipe: Recipe
     folder: Path
     thumbnails: bool
 
@@ -40,9 +41,9 @@ class CorrectJob:
         return self.corrector.extractor()
 
     def run(self, task: Task) -> Outcome:
-        recipe = stamp.recipe_of([self.recipe, stamp.file_digest(task.input)])
-        current = is_up_to_date(task, lambda: recipe, self.delivery.overwrite, lambda _: 1)
-        stored, judged_by = stored_beside(task.output, recipe) if current else {}, self.corrector.judged_by
+        recipe = self.recipe.for_input(stamp.file_digest(task.input))
+        current = kept_stamp(task.output, lambda: recipe, self.delivery.overwrite)
+        stored, judged_by = stored_beside(task.output, current.recipe) if current else {}, self.corrector.judged_by
         if stored.get("judged_by") == judged_by and (findings := Findings.from_data(stored)):
             return self._with(Outcome(task.input, task.output, "skipped", "up to date"), findings)
         _require_own_model_file(task, self.delivery.overwrite)
@@ -64,7 +65,7 @@ class CorrectJob:
         findings = findings.with_notices(
             [Notice(each.code, each.message.removeprefix(prefix)) for each in outcome.notices]
         )
-        about = {"recipe": recipe, "judged_by": judged_by, **findings.as_data()}
+        about = {"recipe": recipe.digest, "judged_by": judged_by, **findings.as_data()}
         if outcome.clipped or frame.colors:
             about |= mask_as_data(clipped_pixels(frame, self.corrector.rendering.box_in(frame)))
         write_files({model_beside(task.output): encode_model(replace(model, picture=about))})

@@ -9,12 +9,12 @@ from ccm_cli.evaluation.gate import NOT_MEASURED, PASSED, Verdict
 from ccm_cli.formats.folders import PassedOver, passed_over_notices
 from ccm_cli.formats.kinds import MODEL, REPORT, SUMMARY
 from ccm_cli.formats.outputs import Target, require_folder_name, targets, write_files
-from ccm_cli.formats.picture import stamp
 from ccm_cli.formats.profile.model_json import read_model
 from ccm_cli.record import CaptureRecord
 from ccm_cli.settings import Values, settings_from
 from ccm_cli.workflows.apply.file_job import Delivery, Outcome
 from ccm_cli.workflows.apply.planning import BatchOptions, claimed_for, run_batch, settled_format, tasks_for
+from ccm_cli.workflows.apply.recipe import Recipe
 from ccm_cli.workflows.correct.corrector import ChartCorrector
 from ccm_cli.workflows.correct.findings import Findings
 from ccm_cli.workflows.correct.job import CorrectJob
@@ -85,7 +85,7 @@ def correct_pictures(
         *(Target(model_beside(task.output), None) for task in tasks),
         *targets((summary, SUMMARY), (report, REPORT)),
     ]
-    recipe = stamp.recipe_of([*corrector.ingredients(), delivery.format, *delivery.ingredients()])
+    recipe = Recipe.of([*corrector.ingredients(), delivery.format, *delivery.ingredients()])
     job = CorrectJob(corrector, delivery, recipe, Path.cwd(), thumbnails=report is not None)
     with claimed_for(tasks, others, delivery, folder):
         outcomes = run_batch(job, tasks, options, lambda outcome: done(judged(outcome)), progress)

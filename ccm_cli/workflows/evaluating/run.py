@@ -187,6 +187,6 @@ def _patches_of(item: Input, shot: Extraction | None, subject: Subject) -> tuple
         # In a finished picture, a clipped or odd color is not a fault of the shot. It is what is being judged.
         return in_units(table if subject.data else counting(table, "clipped", "outlier"), 1.0), model
     table = in_units(table, subject.known_full_scale, quietly=shot is not None)
-    others = [] if shot else camera_notices(table.cameras, subject.capture)
+    others = [] if shot else camera_notices(table.bodies, subject.capture)
     others += [] if shot else gain_map_notices(table.record(), subject.capture)
     return replace(table, notices=(*table.notices, *others)), subject

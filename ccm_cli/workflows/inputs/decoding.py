@@ -13,7 +13,7 @@ from ccm_cli.formats.kinds import RAW_SUFFIXES
 from ccm_cli.formats.picture.colors import Colors, Curves
 from ccm_cli.formats.raw.sensor_file import read_sensor, sensor_of_text
 from ccm_cli.formats.stored_frame import Decoding
-from ccm_cli.record import CaptureRecord, camera_notices
+from ccm_cli.record import CaptureRecord, Identity, camera_notices
 from ccm_cli.sensor.dark import Dark, average_darks, mismatches, with_dark
 from ccm_cli.sensor.gain_map import with_gain_map
 from ccm_cli.settings import choice, file_name, number, setting, several
@@ -137,16 +137,20 @@ class Decoder:
             gain_iso=frame.settings.gain_iso,
             unique_model="" if frame.settings.unique_model == frame.settings.camera else frame.settings.unique_model,
             as_shot_white=() if frame.as_shot_white is None else tuple(frame.as_shot_white.tolist()),
+            serial=frame.settings.serial,
+            time=frame.settings.identity.time or "",
         )
 
     def _differences(self, frame: Frame) -> list[Notice]:
         theirs, ours = self.chart_shot, self.record(frame)
-        if notices := camera_notices([ours.camera], theirs):
-            return notices
         # A phone's cameras share a model name, and only the DNG's own name tells them apart.
-        if ours.unique_model and theirs.unique_model and ours.unique_model.lower() != theirs.unique_model.lower():
-            return camera_notices([ours.unique_model], CaptureRecord(camera=theirs.unique_model))
-        if not theirs.encoding:
+        others = camera_notices([Identity(ours.camera)], theirs) or camera_notices(
+            [Identity(ours.unique_model)], CaptureRecord(camera=theirs.unique_model)
+        )
+        return others or camera_notices([ours.identity], theirs) + self._decoding_notices(frame, ours)
+
+    def _decoding_notices(self, frame: Frame, ours: CaptureRecord) -> list[Notice]:
+        if not (theirs := self.chart_shot).encoding:
             return []
         differences = [
             f"{'with' if getattr(ours, name) else 'without'} a {name} frame"
@@ -170,9 +174,9 @@ class Decoder:
 
 
 def _through_libraw(balanced: Array, pattern: Array, top: float, algorithm: str) -> Frame:
-    from ccm_cli.formats.raw import reader
+    from ccm_cli.formats.raw import libraw
 
-    return reader.demosaic(balanced, pattern, top, algorithm)
+    return libraw.demosaic(balanced, pattern, top, algorithm)
 
 
 def developing_tools(threads: int = 1) -> Tools:

@@ -18,7 +18,7 @@ from ccm_cli import load_model
 from ccm_cli.formats.metadata.carried import Resolution
 from ccm_cli.formats.picture import stamp
 from ccm_cli.formats.raw.containers import raw_metadata
-from tests.support import counts, mosaic, scene, write_dng
+from tests.support import counts, mosaic, scene, statuses, write_dng
 
 PICTURE = scene()[0][::6, ::6]
 WORDS = counts(PICTURE, 0, 65535)
@@ -185,17 +185,15 @@ def as_release_1_0_wrote_it(path):
     path.write_bytes(before + xxhash.xxh3_128(before + after[4:]).hexdigest().encode() + after)
 
 
-def test_an_earlier_releases_output_is_stale_only_where_it_misread(ccm, model_file):
-    tifffile.imwrite("a.tif", WORDS)
-    tifffile.imwrite("b.tif", np.dstack([WORDS, WORDS[..., 0]]), photometric="rgb", extrasamples=[0])
+def test_an_older_renderers_outputs_are_kept_until_overwrite_is_given(ccm, model_file):
+    for name in ("a.tif", "b.tif"):
+        tifffile.imwrite(name, WORDS)
     command = ("apply", model_file(), "a.tif b.tif -o out --json")
     ccm(*command)
-    for path in Path("out").glob("*.tif"):
-        as_release_1_0_wrote_it(path)
-    same, misread = ccm(*command, code=3).json["results"]
-    assert same["status"] == "skipped" and "earlier release, which got this input wrong" in misread["message"]
-    assert [result["status"] for result in ccm(*command, "--overwrite").json["results"]] == ["skipped", "written"]
-    assert [result["status"] for result in ccm(*command).json["results"]] == ["skipped", "skipped"]
+    as_release_1_0_wrote_it(Path("out/b.tif"))
+    assert statuses(ccm(*command)) == ["skipped", "skipped"]
+    assert statuses(ccm(*command, "--overwrite")) == ["skipped", "written"]
+    assert statuses(ccm(*command, "--overwrite")) == ["skipped", "skipped"]
 
 
 def test_jpeg_is_srgb_with_full_chroma_and_a_profile(ccm, refused, model_file):

@@ -17,7 +17,8 @@ from PIL import Image
 from ccm_cli import CcmError
 from ccm_cli.colorimetry.spaces import srgb_encode
 from ccm_cli.formats.captures import read_frame, read_stored
-from ccm_cli.formats.metadata import exif
+from ccm_cli.formats.metadata.directories import main_directory
+from ccm_cli.formats.metadata.header import header_of
 from ccm_cli.formats.stored_frame import Decoding
 from tests.support import counts, write_dng
 
@@ -103,70 +104,65 @@ CHRM = np.rint(np.roll(ADOBE, 1, axis=0) * 1e5).astype(">u4").tobytes()
 
 # How to write it, its chromaticities, and the first renderer that read it so (or none wrote an output for it).
 KINDS = {
-    "cICP sRGB": (lambda: png(words(SRGB), cICP=bytes([1, 13, 0, 1])), REC709, 2),
-    "cICP sRGB in 8 bits": (lambda: png(eight_bits(SRGB), cICP=bytes([12, 13, 0, 1])), P3, 1),
-    "cICP linear in 8 bits": (lambda: png(eight_bits(LINEAR), cICP=bytes([1, 8, 0, 1])), REC709, 2),
-    "cICP narrow video": (lambda: png(counts(VIDEO, 16 << 8, 235 << 8), cICP=bytes([1, 1, 0, 0])), REC709, 2),
-    "cICP before iCCP": (lambda: png(words(SRGB), cICP=bytes([1, 13, 0, 1]), iCCP=ADOBE_CHUNK), REC709, 2),
-    "iCCP before sRGB": (lambda: png(words(LINEAR ** (256 / 563)), iCCP=ADOBE_CHUNK, sRGB=b"\0"), None, 1),
-    "sRGB before gAMA": (lambda: png(words(SRGB), sRGB=b"\0", gAMA=struct.pack(">I", 100_000)), REC709, 1),
-    "gAMA and cHRM": (lambda: png(words(LINEAR**0.5), gAMA=struct.pack(">I", 50_000), cHRM=CHRM), ADOBE, 1),
-    "PNG with EXIF": (lambda: png(words(SRGB), eXIf=exif_block(1)[6:]), REC709, 2),
-    "one table": (lambda: tiff(words(LINEAR**0.5), table(2), fractions(319, P3[:3]), fractions(318, P3[3])), P3, 2),
+    "cICP sRGB": (lambda: png(words(SRGB), cICP=bytes([1, 13, 0, 1])), REC709),
+    "cICP sRGB in 8 bits": (lambda: png(eight_bits(SRGB), cICP=bytes([12, 13, 0, 1])), P3),
+    "cICP linear in 8 bits": (lambda: png(eight_bits(LINEAR), cICP=bytes([1, 8, 0, 1])), REC709),
+    "cICP narrow video": (lambda: png(counts(VIDEO, 16 << 8, 235 << 8), cICP=bytes([1, 1, 0, 0])), REC709),
+    "cICP before iCCP": (lambda: png(words(SRGB), cICP=bytes([1, 13, 0, 1]), iCCP=ADOBE_CHUNK), REC709),
+    "iCCP before sRGB": (lambda: png(words(LINEAR ** (256 / 563)), iCCP=ADOBE_CHUNK, sRGB=b"\0"), None),
+    "sRGB before gAMA": (lambda: png(words(SRGB), sRGB=b"\0", gAMA=struct.pack(">I", 100_000)), REC709),
+    "gAMA and cHRM": (lambda: png(words(LINEAR**0.5), gAMA=struct.pack(">I", 50_000), cHRM=CHRM), ADOBE),
+    "PNG with EXIF": (lambda: png(words(SRGB), eXIf=exif_block(1)[6:]), REC709),
+    "one table": (lambda: tiff(words(LINEAR**0.5), table(2), fractions(319, P3[:3]), fractions(318, P3[3])), P3),
     "three tables": (
         lambda: tiff(words(LINEAR ** [1, 1 / 2, 1 / 3]), table(1, 2, 3), byteorder=">", bigtiff=True),
         None,
-        2,
     ),
-    "profile before table": (lambda: tiff(words(LINEAR ** (256 / 563)), table(3), iccprofile=ADOBE_PROFILE), None, 1),
-    "unspecified channel": (lambda: tiff(words(np.dstack([LINEAR, 0 * LINEAR])), extrasamples=[0] * 3), None, 2),
-    "fourth channel": (lambda: tiff(words(np.dstack([LINEAR, 0 * LINEAR[..., 0]])), extrasamples=[0]), None, 2),
-    "ImageJ": (lambda: planes(imagej=True, metadata={"axes": "CYX", "mode": "composite"}), None, 2),
-    "ImageJ's own order": (lambda: planes((1, 2, 0), imagej=True, metadata={"LUTs": GREEN_BLUE_RED}), None, 2),
-    "OME": (lambda: planes(ome=True, metadata={"axes": "CYX"}), None, 2),
+    "profile before table": (lambda: tiff(words(LINEAR ** (256 / 563)), table(3), iccprofile=ADOBE_PROFILE), None),
+    "unspecified channel": (lambda: tiff(words(np.dstack([LINEAR, 0 * LINEAR])), extrasamples=[0] * 3), None),
+    "fourth channel": (lambda: tiff(words(np.dstack([LINEAR, 0 * LINEAR[..., 0]])), extrasamples=[0]), None),
+    "ImageJ": (lambda: planes(imagej=True, metadata={"axes": "CYX", "mode": "composite"}), None),
+    "ImageJ's own order": (lambda: planes((1, 2, 0), imagej=True, metadata={"LUTs": GREEN_BLUE_RED}), None),
+    "OME": (lambda: planes(ome=True, metadata={"axes": "CYX"}), None),
     "EXR with mixed types": (
         lambda: exr(HALVES | {"A": np.ones((24, 32), "f")}, chromaticities=tuple(P3.ravel().tolist())),
         P3,
-        1,
     ),
-    "EXR with a layer": (lambda: exr({f"view.{name}": plane for name, plane in HALVES.items()}), None, 1),
-    "JPEG sRGB": (lambda: pillow(SRGB, "JPEG", quality=100, keep_rgb=True, exif=exif_block(1)), REC709, 1),
+    "EXR with a layer": (lambda: exr({f"view.{name}": plane for name, plane in HALVES.items()}), None),
+    "JPEG sRGB": (lambda: pillow(SRGB, "JPEG", quality=100, keep_rgb=True, exif=exif_block(1)), REC709),
     "JPEG Adobe RGB": (
         lambda: pillow(LINEAR ** (256 / 563), "JPEG", quality=100, keep_rgb=True, exif=exif_block(65535, "R03")),
         ADOBE,
-        2,
     ),
     "12-bit JPEG": (
         lambda: saved(imagecodecs.jpeg8_encode(counts(LINEAR, 0, 4095), lossless=True, bitspersample=12)),
         None,
-        2,
     ),
-    "BMP": (lambda: pillow(SRGB, "BMP"), None, 1),
-    "BMP sRGB": (lambda: bmp(SRGB, b"sRGB"), REC709, 1),
-    "BMP calibrated": (lambda: bmp(LINEAR ** (1 / 1.8), bytes(4), ADOBE_XYZ, 1.8), ADOBE, 1),
-    "BMP with a profile": (lambda: bmp(LINEAR ** (256 / 563), b"MBED", profile=ADOBE_PROFILE), None, 1),
-    "WebP": (lambda: pillow(SRGB, "WEBP", lossless=True), None, 1),
+    "BMP": (lambda: pillow(SRGB, "BMP"), None),
+    "BMP sRGB": (lambda: bmp(SRGB, b"sRGB"), REC709),
+    "BMP calibrated": (lambda: bmp(LINEAR ** (1 / 1.8), bytes(4), ADOBE_XYZ, 1.8), ADOBE),
+    "BMP with a profile": (lambda: bmp(LINEAR ** (256 / 563), b"MBED", profile=ADOBE_PROFILE), None),
+    "WebP": (lambda: pillow(SRGB, "WEBP", lossless=True), None),
     "WebP with a profile": (
         lambda: pillow(LINEAR ** (256 / 563), "WEBP", lossless=True, icc_profile=ADOBE_PROFILE),
         None,
-        1,
     ),
-    "PPM": (lambda: pillow(SRGB, "PPM"), None, 1),
-    "12-bit PPM": (lambda: saved(b"P6\n# 1 2\n32 24\n4095\n" + counts(LINEAR, 0, 4095).byteswap().tobytes()), None, 1),
-    "text PPM": (lambda: saved(b"P3 32 24 65535\r\n" + b" ".join(b"%d" % n for n in words(LINEAR).flat)), None, 1),
-    "PFM": (lambda: saved(b"PF\n32 24\n-1.0\n" + LINEAR[::-1].astype("<f4").tobytes()), None, 1),
+    "PPM": (lambda: pillow(SRGB, "PPM"), None),
+    "12-bit PPM": (lambda: saved(b"P6\n# 1 2\n32 24\n4095\n" + counts(LINEAR, 0, 4095).byteswap().tobytes()), None),
+    "text PPM": (lambda: saved(b"P3 32 24 65535\r\n" + b" ".join(b"%d" % n for n in words(LINEAR).flat)), None),
+    "PFM": (lambda: saved(b"PF\n32 24\n-1.0\n" + LINEAR[::-1].astype("<f4").tobytes()), None),
 }
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_picture_is_decoded_as_its_file_says(kind):
-    write, chromaticities, since = KINDS[kind]
+    write, chromaticities = KINDS[kind]
     write()
     frame, stored = read_frame(Path("shot"), Decoding()), read_stored(Path("shot"))
     error = frame.signal() - LINEAR
     assert np.abs(error).mean() < (0.002 if frame.white_level == 255 else 2e-4) and np.abs(error).max() < 0.02
     assert frame.alpha is None or frame.alpha.min() == 1
-    assert frame.read_alike_since == since and "more-pages" not in [notice.code for notice in frame.notices]
+    assert "more-pages" not in [notice.code for notice in frame.notices]
     assert (
         stored.chromaticities is None
         if chromaticities is None
@@ -190,7 +186,7 @@ def test_a_curve_that_cannot_be_decoded_is_refused_unless_the_user_states_it(cau
     with pytest.raises(CcmError, match=f"^shot: .*{cause}.*--encoding"):
         read_frame(Path("shot"), Decoding())
     frame = read_frame(Path("shot"), Decoding("linear"))
-    assert frame.signal() == pytest.approx(LINEAR, abs=0.002) and frame.read_alike_since == 1
+    assert frame.signal() == pytest.approx(LINEAR, abs=0.002)
 
 
 def test_an_exr_with_windows_text_is_read():
@@ -234,7 +230,7 @@ def test_what_is_no_picture_is_named(cause, write):
 def test_an_iso_past_16_bits_comes_from_its_own_tag(tags, iso):
     block = Image.Exif()
     block[0x8769] = tags
-    assert exif.settings_of(exif.read_tags(block.tobytes()[6:])).iso == iso
+    assert header_of(main_directory(block.tobytes()[6:])).settings.iso == iso
 
 
 def test_a_claimed_size_is_refused_before_memory_is_taken():

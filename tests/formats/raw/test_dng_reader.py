@@ -108,7 +108,7 @@ MISREAD_BY_1_0 = {
 def test_it_gives_the_picture_that_was_stored(kind):
     frame = read_raw(MISREAD_BY_1_0[kind]())
     assert np.abs(frame.signal() - (PICTURE if frame.pattern is None else MOSAIC)).max() < 1e-4
-    assert frame.read_alike_since == 2 and not frame.notices
+    assert not frame.notices
 
 
 def test_neutral_tags_leave_the_stored_values_alone():
@@ -116,7 +116,7 @@ def test_neutral_tags_leave_the_stored_values_alone():
     tags = [fractions(50727, (1, 1, 1), "2I"), opcodes(LIST_3, (1, straight)), opcodes(LIST_1, (4, bytes(8)))]
     frame = read_raw(dng(counts(MOSAIC), tags=tags))
     assert frame.data.dtype == np.uint16 and np.array_equal(frame.data, counts(MOSAIC))
-    assert frame.read_alike_since == 1 and not frame.notices and frame.crop is None and frame.shading is None
+    assert not frame.notices and frame.crop is None and frame.shading is None
 
 
 def test_a_lossy_file_has_black_taken_off_before_its_curve():

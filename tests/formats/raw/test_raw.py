@@ -12,7 +12,8 @@ from benchmarks.raw_parsers import PARSERS
 from ccm_cli import load_model, read_patches
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.errors import CcmError
-from ccm_cli.formats.metadata.maker_notes import gain_iso
+from ccm_cli.formats.metadata.maker_notes import gain_iso, note_of
+from ccm_cli.formats.raw.containers import parts_of
 from ccm_cli.formats.raw.reader import read_raw
 from ccm_cli.record import CameraSettings
 from tests.raw_support import (
@@ -66,7 +67,6 @@ def test_a_cropped_fuji_shot_keeps_its_colors():
 def test_phase_ones_black_is_taken_off(black):
     frame = read_raw(iiq(counts(MOSAIC - 0.02, black, 65535), black))
     assert np.abs(frame.signal() - np.maximum(MOSAIC - 0.02, -1 if black else 0)).max() < 2e-5
-    assert frame.read_alike_since == (2 if black else 1)
 
 
 def test_phase_ones_sensor_corrections_are_made_and_hide_no_clipping():
@@ -81,7 +81,6 @@ def test_phase_ones_sensor_corrections_are_made_and_hide_no_clipping():
 def test_panasonics_dead_pixels_are_filled():
     whole, mended = read_raw(rw2()), read_raw(rw2(dead=True))
     assert (whole.data == 1000).all() and (mended.data == 1000).all()
-    assert (whole.read_alike_since, mended.read_alike_since) == (1, 2)
 
 
 @pytest.mark.parametrize("states_packing", [True, False])
@@ -121,6 +120,11 @@ def canon_functions(state):
     return plain_note(long(0x99, 68, 2, 1, 20, 1, 0x101, 1, 1, 2, 32, 2, 0x201, 1, 1, 0x203, 1, state))
 
 
+def gain_in(content, settings):
+    parts = parts_of(content)
+    return gain_iso(parts.note or note_of(parts.main), settings)
+
+
 CANON, FUJI, NIKON = ("Canon", "Canon EOS 6D"), ("FUJIFILM", "X-T3"), ("NIKON CORPORATION", "NIKON D500")
 PENTAX = ("RICOH IMAGING COMPANY, LTD.", "PENTAX K-1")
 HIGHLIGHTS = plain_note(long(0x4018, 20, 0, 3, 1, 0))
@@ -142,7 +146,7 @@ MODES = [
 
 @pytest.mark.parametrize(("camera", "note", "expected"), [mode[:3] for mode in MODES])
 def test_the_gain_follows_the_cameras_mode(camera, note, expected):
-    assert gain_iso(with_maker_note(*camera, note), CameraSettings(*camera, iso=400)) == expected
+    assert gain_in(with_maker_note(*camera, note), CameraSettings(*camera, iso=400)) == expected
 
 
 def test_exiftool_reads_the_same_modes_from_these_notes(program):
@@ -154,12 +158,16 @@ def test_exiftool_reads_the_same_modes_from_these_notes(program):
 
 
 def test_canons_mode_is_found_in_a_cr3_and_in_a_converted_dng():
-    cr3 = b"\0\0\0\x0cftypcrx \0\0\0\x40CMT3II*\0\x08\0\0\0" + HIGHLIGHTS(8)
+    def box(kind, content):
+        return struct.pack(">I", 8 + len(content)) + kind + content
+
+    canon = bytes.fromhex("85c0b687820f11e08111f4ce462b6a48") + box(b"CMT3", b"II*\0\x08\0\0\0" + HIGHLIGHTS(8))
+    cr3 = box(b"ftyp", b"crx ") + box(b"moov", box(b"uuid", canon))
     note = HIGHLIGHTS(7000)
     private = b"Adobe\0MakN" + struct.pack(">I2sI", len(note) + 6, b"II", 7000) + note
     converted = dng(counts(MOSAIC), tags=[(50740, "B", len(private), private)]).read_bytes()
-    assert [gain_iso(content, CameraSettings(*CANON, iso=200)) for content in (cr3, converted)] == [100, 100]
-    assert gain_iso(b"", CameraSettings(*CANON, iso=50)) == 100
+    assert [gain_in(content, CameraSettings(*CANON, iso=200)) for content in (cr3, converted)] == [100, 100]
+    assert gain_in(b"", CameraSettings(*CANON, iso=50)) == 100
 
 
 @pytest.mark.parametrize("name", PARSERS)

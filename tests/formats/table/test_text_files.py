@@ -13,6 +13,7 @@ from ccm_cli.colorimetry.cielab import xyz_to_lab
 from ccm_cli.formats.table.reference import read_reference
 from ccm_cli.formats.table.spectral_csv import read_spectra
 from ccm_cli.formats.table.tables import write_table
+from ccm_cli.formats.text import decode
 from ccm_cli.patches import PatchTable
 from ccm_cli.workflows.inputs.sources import load_spec
 from tests.support import simulated
@@ -152,3 +153,11 @@ def test_memory_grows_in_step_with_the_table(tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 12 * peaks[0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("name", ["é", "50 µm", "ÅÄÖ", "€", "“a” – b", "ΔE", "肌色"])
+def test_a_short_file_keeps_its_letters(encoding, name):
+    for text in (f"regions: [{{name: {name}, x: 1}}]", f"patch,R,G,B\n{name},1,2,3\n", f"patch;R\n{name};0,1\n" * 24):
+        text = text.encode(encoding, "replace").decode(encoding)
+        assert decode(text.encode(encoding), "file") == text
