@@ -67,7 +67,7 @@ def larger_sets(data: Data) -> None:
 
 
 def _real_shot(picture: Picture) -> list[float]:
-    table = picture.extract("colorchecker24-2005").table
+    table = picture.extract("colorchecker24-2005")
     assert table is not None, picture.path
     with Workers(1) as workers:
         plain, best = (

@@ -36,7 +36,7 @@ def _outcome(found: Array | None, expected: Array, chart: str) -> str:
 
 
 def as_shot(picture: Picture) -> str:
-    table = picture.extract().table
+    table = picture.extract()
     return _outcome(None if table is None else table.centers, picture.centers(), picture.chart)
 
 
@@ -85,7 +85,7 @@ def distorted(picture: Picture, seed: int, count: int = _DISTORTIONS) -> list[st
 
 
 def _without_chart(path: Path) -> str:
-    return "refused" if load_extractor(ExtractOptions())(path).table is None else "wrong"
+    return "refused" if load_extractor(ExtractOptions())(path).failed else "wrong"
 
 
 def table(data: Data) -> None:

@@ -25,7 +25,7 @@ def corrected_held_out(data: Training, *, tinted: bool) -> float:
 
 
 def _both(picture: Picture) -> list[float]:
-    table = picture.extract("colorchecker24-2005").table
+    table = picture.extract("colorchecker24-2005")
     assert table is not None, picture.path
     return [corrected_held_out(prepare(table), tinted=tinted) for tinted in (False, True)]
 

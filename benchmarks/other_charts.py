@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from benchmarks.common import Data
-from benchmarks.shots import pictures
+from benchmarks.shots import pictures, table_of
 from ccm_cli.arrays import Array
 from ccm_cli.charts.chart import Chart
 from ccm_cli.formats.settings.builtin_charts import builtin_layout
@@ -28,7 +28,7 @@ class OtherPicture:
         return load_chart(self.chart, self.reference, None)[0]
 
     def found(self) -> Array | None:
-        table = load_extractor(ExtractOptions(self.chart, self.reference))(self.path).table
+        table = table_of(load_extractor(ExtractOptions(self.chart, self.reference))(self.path))
         return None if table is None else table.centers
 
     def centers(self) -> Array:

@@ -11,6 +11,8 @@ from benchmarks.common import Data
 from ccm_cli.arrays import Array
 from ccm_cli.capture.finding.grid import grid_from_corners
 from ccm_cli.formats.settings.builtin_charts import builtin_layout
+from ccm_cli.patches import PatchTable
+from ccm_cli.workflows.batch.task import Outcome
 from ccm_cli.workflows.extract import Extraction, ExtractOptions, load_extractor
 from ccm_cli.workflows.inputs.decoding import DecodeOptions
 
@@ -33,9 +35,14 @@ class Picture:
         Path(folder, "sensor.yaml").write_text(self.sensor)
         return DecodeOptions(sensor=Path(folder, "sensor.yaml"))
 
-    def extract(self, chart: str | None = None) -> Extraction:
+    def extract(self, chart: str | None = None) -> PatchTable | None:
         with tempfile.TemporaryDirectory() as folder:
-            return load_extractor(ExtractOptions(chart or self.chart, decode=self.decode_options(folder)))(self.path)
+            options = ExtractOptions(chart or self.chart, decode=self.decode_options(folder))
+            return table_of(load_extractor(options)(self.path))
+
+
+def table_of(outcome: Outcome[Extraction]) -> PatchTable | None:
+    return outcome.value.shot.whole() if outcome.value else None
 
 
 def pictures(data: Data) -> list[Picture]:

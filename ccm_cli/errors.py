@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 from ccm_cli.warning_codes import WARNING_CODES
@@ -10,6 +11,15 @@ from ccm_cli.warning_codes import WARNING_CODES
 
 class CcmError(Exception):
     """Bad input or usage. The message names the cause and the remedy."""
+
+
+# The keywords of the Python function that is running. A command has none.
+keywords: ContextVar[frozenset[str]] = ContextVar("keywords", default=frozenset())
+
+
+def spelled(setting: str) -> str:
+    """A setting's name as the user would give it: `black_level` in Python, and `--black-level` to a command."""
+    return setting if setting in keywords.get() else f"--{setting.replace('_', '-')}"
 
 
 @dataclass(frozen=True)

@@ -151,6 +151,9 @@ class PatchTable:
         pairs = dict.fromkeys(zip(self.column("camera"), self.column("serial"), strict=True))
         return [Identity(camera or None, serial or None) for camera, serial in pairs]
 
+    def __str__(self) -> str:
+        return self.source
+
     def __len__(self) -> int:
         return len(self.names)
 
@@ -167,6 +170,11 @@ class PatchTable:
     def outliers(self) -> Array:
         """(n,) the rows that were measured well, and left out only for their color."""
         return (self.weight == 0) & (np.array(self.column("status")) == "outlier")
+
+    def counting(self, *statuses: str) -> "PatchTable":
+        """With the rows that were left out for these reasons counted like the others."""
+        counted = (self.weight == 0) & np.isin(self.column("status"), statuses)
+        return replace(self, weight=np.where(counted, 1.0, self.weight))
 
     @property
     def first_full_scale(self) -> float:

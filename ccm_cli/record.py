@@ -9,6 +9,7 @@ from ccm_cli.errors import Notice
 from ccm_cli.numerals import to_number
 
 _SIMULATED_UNDER = "simulated under "
+BUILT_IN_SURFACES = "the built-in surfaces"  # the reference of a model that was made from sensitivities
 
 
 @dataclass(frozen=True)

@@ -9,22 +9,28 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import field, fields, is_dataclass
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ccm_cli.errors import CcmError, shorten
+from ccm_cli.errors import CcmError, shorten, spelled
 
 T = TypeVar("T")
 Parser = Callable[[Any], Any]
-Values = Mapping[str, Any]  # options by name; None is an option that was not given
+Values = Mapping[str, Any]  # the options that were given, by name
 
 
-def setting(default: Any, parse: Parser) -> Any:
-    """A dataclass field that `settings_from` fills."""
+def setting(default: Any, parse: Parser | None = None) -> Any:
+    """A dataclass field that `settings_from` fills. Without `parse`, a layer that may open files gives the parser."""
     return field(default=default, metadata={"parse": parse})
+
+
+def group(load: Callable[[Values], Any]) -> Any:
+    """A field that is made from several options."""
+    return field(default_factory=partial(load, {}), metadata={"load": load})
 
 
 def parsed(name: str, value: Any, parse: Parser) -> Any:
@@ -32,17 +38,20 @@ def parsed(name: str, value: Any, parse: Parser) -> Any:
     try:
         return parse(value)
     except ValueError as expected:
-        raise CcmError(f"--{name.replace('_', '-')} must be {expected}, not '{shorten(value)}'.") from None
+        raise CcmError(f"{spelled(name)} must be {expected}, not '{shorten(value)}'.") from None
 
 
-def settings_from(kind: type[T], values: Values) -> T:
+def settings_from(kind: type[T], values: Values, **parsers: Parser) -> T:
     """The dataclass `kind`, and those nested in it, each from its own options among `values`."""
     given = {}
     for item in fields(kind):  # type: ignore[arg-type]
-        if "parse" not in item.metadata and isinstance(item.type, type) and is_dataclass(item.type):
+        if "load" in item.metadata:
+            given[item.name] = item.metadata["load"](values)
+        elif "parse" not in item.metadata and isinstance(item.type, type) and is_dataclass(item.type):
             given[item.name] = settings_from(item.type, values)
         elif "parse" in item.metadata and values.get(item.name) is not None:
-            given[item.name] = parsed(item.name, values[item.name], item.metadata["parse"])
+            parse = item.metadata["parse"] or parsers[item.name]
+            given[item.name] = parsed(item.name, values[item.name], parse)
     return kind(**given)
 
 

@@ -73,6 +73,7 @@ _USING_A_MODEL = (
     "assumed-chart",
     "cannot-adapt",
     "estimated-white",
+    "older-output",
     "other-body",
     "other-camera",
     "other-decoding",
@@ -81,6 +82,9 @@ _USING_A_MODEL = (
     "other-picture",
     "other-white",
     "slow-kernel",
+    "unknown-balance",
+    "unknown-clipping",
+    "unknown-exposure",
     "unknown-light",
 )
 _JUDGING = (

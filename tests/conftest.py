@@ -1,6 +1,5 @@
 import json
 import os
-import pickle
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +11,7 @@ from benchmarks.common import Data
 from ccm_cli import fit
 from ccm_cli.cli.main import run
 from ccm_cli.formats.table.tables import write_table
-from ccm_cli.workflows.apply import planning as batch
-from ccm_cli.workflows.apply.file_job import run_task
-from ccm_cli.workflows.batch.isolation import IsolatedWorkers
+from ccm_cli.workflows.batch import runner
 from tests.support import ROOT, simulated
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -79,12 +76,6 @@ def ccm(capfd, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def in_one_process(monkeypatch):
-    """Spares a batch the second that it takes to start a worker."""
-    monkeypatch.setattr(IsolatedWorkers, "run", lambda self, task: run_task(pickle.loads(self._job), task))
-
-
-@pytest.fixture
 def refused(ccm):
     """Runs a command that must end with exit 2, and returns its one message."""
 
@@ -100,7 +91,7 @@ def refused(ccm):
 def batches_in_this_process(request, monkeypatch):
     """Workers take a second to start, so only the tests that are marked `workers` use them."""
     if not request.node.get_closest_marker("workers"):
-        monkeypatch.setattr(batch, "_run_here", lambda job, tasks, jobs: (run_task(job, task) for task in tasks))
+        monkeypatch.setattr(runner, "_in_workers", runner._in_this_process)
 
 
 @pytest.fixture(scope="session")

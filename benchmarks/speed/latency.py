@@ -36,7 +36,7 @@ def _postprocess(path: Path) -> None:
 
 
 def _extract(path: Path) -> None:
-    assert load_extractor(ExtractOptions())(path).table is not None
+    assert not load_extractor(ExtractOptions())(path).failed
 
 
 def table(data: Data) -> None:

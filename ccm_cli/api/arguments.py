@@ -1,20 +1,20 @@
 """What the public functions share: the types of their arguments, the checks on them, and their warnings."""
 
+import contextvars
 import functools
 import inspect
 import os
-import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from numpy.typing import ArrayLike
 
-from ccm_cli.errors import CcmError, Notice, unknown
+from ccm_cli.errors import CcmError, Notice, keywords, unknown
 from ccm_cli.formats.files import noting_inputs
 from ccm_cli.names import LIMITS
-from ccm_cli.settings import file_name, parsed
+from ccm_cli.settings import file_name, parsed, settings_from
 
 FileName = str | os.PathLike[str]
 Image = FileName | ArrayLike
@@ -22,6 +22,7 @@ Frames = Image | Sequence[Image]
 
 P = ParamSpec("P")
 T = TypeVar("T")
+_arguments: contextvars.ContextVar[dict[str, Any]] = contextvars.ContextVar("arguments")
 
 
 class CcmWarning(UserWarning):
@@ -34,28 +35,39 @@ class CcmWarning(UserWarning):
 
 def warn(notices: Iterable[Notice]) -> None:
     for notice in notices:
-        # The caller is two frames above the public function, past its wrapper.
-        warnings.warn(CcmWarning(f"{notice.message} [{notice.code}]", notice.code), stacklevel=4)
+        # The caller is three frames above the public function, past its wrappers.
+        warnings.warn(CcmWarning(f"{notice.message} [{notice.code}]", notice.code), stacklevel=5)
 
 
 def public(function: Callable[P, T]) -> Callable[P, T]:
-    """Protects the function's inputs from its outputs, and makes its errors name keywords in place of flags."""
-    keywords = set(inspect.signature(function).parameters)
-
-    def as_keyword(match: re.Match[str]) -> str:
-        name = match[1].replace("-", "_")
-        return name if name in keywords or name.startswith("max_") else match[0]
+    """Makes a call's arguments known to `given` and its keywords to messages, and protects its inputs from outputs."""
+    signature = inspect.signature(function)
+    limits = [f"max_{name}" for name in (*LIMITS, "drift", "excluded")] if "maxima" in signature.parameters else []
 
     @functools.wraps(function)
     def guarded(*arguments: P.args, **options: P.kwargs) -> T:
-        try:
+        def call() -> T:
+            bound = dict(signature.bind(*arguments, **options).arguments)
+            if stray := [name for name in bound.get("maxima", ()) if name not in limits]:
+                raise unknown("keyword", stray[0], limits)
+            _arguments.set({name: value for name, value in bound.items() if not _is_default(value, signature, name)})
+            keywords.set(frozenset((*signature.parameters, *limits)))
             with noting_inputs():
                 return function(*arguments, **options)
-        except CcmError as error:
-            error.args = (re.sub(r"(?<![\w-])--([a-z][a-z0-9-]*[a-z0-9])", as_keyword, str(error)),)
-            raise
+
+        return contextvars.copy_context().run(call)
 
     return guarded
+
+
+def _is_default(value: Any, signature: inspect.Signature, name: str) -> bool:
+    return isinstance(value, str | bool | None) and value == signature.parameters[name].default
+
+
+def given(kind: type[T], **renamed: Any) -> T:
+    """Typed settings, from the arguments of the public function that is running. They have the options' names."""
+    values = {**_arguments.get(), **_arguments.get().get("maxima", {}), **renamed, "from_python": True}
+    return settings_from(kind, {name: value for name, value in values.items() if value is not None})
 
 
 def path_of(name: str, value: Any) -> Path:
@@ -70,12 +82,3 @@ def several_inputs(value: Any) -> list[Any]:
     if is_list and not value:
         raise CcmError("the list of inputs is empty.")
     return list(value) if is_list else [value]
-
-
-def limits_of(keywords: Mapping[str, Any], extra: Sequence[str] = ()) -> Mapping[str, Any]:
-    """The `max_...` keywords, after a check of their names."""
-    allowed = [f"max_{name}" for name in (*LIMITS, *extra)]
-    for name in keywords:
-        if name not in allowed:
-            raise unknown("keyword", name, allowed)
-    return keywords

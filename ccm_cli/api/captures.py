@@ -1,12 +1,13 @@
 """From captures to arrays and patch tables."""
 
+import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ccm_cli.api.arguments import FileName, Frames, Image, path_of, public, several_inputs, warn
+from ccm_cli.api.arguments import FileName, Frames, Image, given, path_of, public, several_inputs, warn
 from ccm_cli.arrays import Array, checked_array, require_all
 from ccm_cli.colorimetry.cielab import xyz_to_lab
 from ccm_cli.develop.picture import Rendering, camera_rgb, crop_notices
@@ -15,9 +16,10 @@ from ccm_cli.formats.captures import capture_of
 from ccm_cli.formats.profile.model_json import model_file
 from ccm_cli.formats.table.tables import read_table, write_table
 from ccm_cli.patches import PatchTable
-from ccm_cli.settings import parsed, settings_from
-from ccm_cli.workflows.extract import ExtractOptions, extract_to_files
-from ccm_cli.workflows.info import describe
+from ccm_cli.settings import parsed
+from ccm_cli.workflows.batch.task import Listener
+from ccm_cli.workflows.extract import ExtractSettings, extract_to_files
+from ccm_cli.workflows.info import InfoSettings, describe_all
 from ccm_cli.workflows.inputs.decoding import DecodeOptions, Decoder, developing_tools
 from ccm_cli.workflows.parallel import core_count
 
@@ -41,24 +43,25 @@ def extract(
     black_level: float | None = None,
     white_level: float | None = None,
     gain_map: str = "auto",
+    recursive: bool = False,
+    jobs: int | None = None,
+    timeout: float | None = None,
+    scheduler: str | None = None,
     overlay: FileName | None = None,
     overwrite: bool = False,
 ) -> PatchTable:
     """Find the chart in a capture and measure its patches, as `ccm extract` does.
 
-    `capture` is a file name, or a linear (height, width, 3) array in which 1 is saturation, or a list of either.
-    `chart` is a built-in name or a layout file, by default colorchecker24. `corners` is (4, 2), in pixels.
-    The other keywords are the command's options. If any capture cannot be measured, CcmError is raised.
-    What was noticed about the shot is in the table's `warnings`.
+    `capture` is the name of a file or a folder, or a linear (height, width, 3) array in which 1 is saturation, or a
+    list of those. `chart` is a built-in name or a layout file, by default colorchecker24. `corners` is (4, 2), in
+    pixels. The other keywords are the command's options. If any capture cannot be measured, CcmError is raised. What
+    was noticed about the shot is in the table's `warnings`.
     """
-    options = settings_from(ExtractOptions, locals())
     captures = [parsed("capture", item, capture_of) for item in several_inputs(capture)]
-    result = extract_to_files(
-        captures, None, path_of("overlay", overlay) if overlay else None, options, light, overwrite
-    )
+    result = extract_to_files(captures, given(ExtractSettings), Listener())
     if result.table is None or result.failures:
         raise CcmError(result.failures[0])
-    return replace(result.table, notices=tuple(result.notices))
+    return replace(result.table, notices=tuple(result.warnings))
 
 
 @public
@@ -80,7 +83,7 @@ def read_image(
     Black is 0 and saturation is 1. A mosaic is demosaiced, and nothing is white-balanced, so the result is what
     `extract` and `Model.correct` take. The keywords are the options of `ccm apply`. Warnings come as CcmWarning.
     """
-    decoding, rendering = settings_from(DecodeOptions, values := dict(locals())), settings_from(Rendering, values)
+    decoding, rendering = given(DecodeOptions), given(Rendering)
     frame = Decoder(decoding).read(path_of("path", path))
     warn(notice.about(path) for notice in (*frame.notices, *crop_notices(frame, rendering.crop)))
     return camera_rgb(frame, rendering, developing_tools(core_count()))
@@ -94,12 +97,15 @@ def info(
     encoding: str | None = None,
     black_level: float | None = None,
     white_level: float | None = None,
+    header: bool = False,
+    timeout: float | None = None,
 ) -> dict[str, Any]:
     """What ccm reads from a capture, a table or a model, with the keys that `ccm info --json` has for each file."""
-    decoder = Decoder(settings_from(DecodeOptions, locals()))
-    description = describe(model_file(path_of("path", path)), decoder)
-    warn(notice.about(path) for notice in description.notices)
-    return {"kind": description.kind, **description.facts}
+    if os.path.isdir(file := model_file(path_of("path", path))):
+        raise CcmError(f"{path}: this is a folder, where a file is needed.")
+    (outcome,) = describe_all([file], given(InfoSettings), Listener()).outcomes
+    warn(outcome.warnings)
+    return {"capture": asdict(outcome.capture), **outcome.required()}
 
 
 @public

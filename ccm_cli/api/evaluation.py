@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccm_cli.api.arguments import FileName, Frames, Image, limits_of, path_of, public, several_inputs
+from ccm_cli.api.arguments import FileName, Frames, Image, given, path_of, public, several_inputs
 from ccm_cli.api.model import Model
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.errors import CcmError, Notice, some_of
 from ccm_cli.patches import PatchTable
 from ccm_cli.present.documents import evaluation_document, plain
+from ccm_cli.present.evaluation import evaluation_files
+from ccm_cli.present.junit import failing_junit
+from ccm_cli.record import Identity
 from ccm_cli.settings import parsed
+from ccm_cli.workflows.batch.task import Listener, Outcome
 from ccm_cli.workflows.evaluating import run as workflow
-from ccm_cli.workflows.evaluating.judging import Measurement
-from ccm_cli.workflows.evaluating.options import EvaluateOptions, input_of
+from ccm_cli.workflows.evaluating.judging import Judgment, Measurement, measurement_of
 from ccm_cli.workflows.inputs.model_argument import load_model_or_profile
 from ccm_cli.workflows.inputs.profiles import Profile
 
@@ -37,19 +40,22 @@ class Evaluation:
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """Each has a `code` and a `message`."""
-        return tuple(self._whole.notices)
+        return tuple(self._whole.warnings)
 
     @property
     def results(self) -> "list[Evaluation]":
         """One for each input, in order. The figures of one that could not be measured raise CcmError with the cause."""
-        return [Evaluation(replace(self._whole, results=[result])) for result in self._whole.results]
+        return [Evaluation(replace(self._whole, outcomes=[result])) for result in self._whole.outcomes]
+
+    def _only(self) -> Outcome[Judgment]:
+        if len(results := self._whole.outcomes) > 1:
+            raise CcmError(f"there are {len(results)} inputs, each with its own figures. Take them from results.")
+        return results[0]
 
     def _measurement(self) -> Measurement:
-        if len(results := self._whole.results) > 1:
-            raise CcmError(f"there are {len(results)} inputs, each with its own figures. Take them from results.")
-        if results[0].measurement is None:
-            raise CcmError(results[0].message)
-        return results[0].measurement
+        if (measurement := measurement_of(self._only())) is None:
+            raise CcmError(self._only().message)
+        return measurement
 
     @property
     def stats(self) -> Stats:
@@ -74,13 +80,13 @@ class Evaluation:
     @property
     def failed_limits(self) -> tuple[str, ...]:
         """The names of the limits that any input exceeds."""
-        measured = (result.measurement for result in self._whole.results if result.measurement)
+        measured = filter(None, map(measurement_of, self._whole.outcomes))
         return tuple(dict.fromkeys(name for each in measured for name in each.verdict.failed))
 
     @property
     def undecided_limits(self) -> dict[str, str]:
         """The limits that any input cannot decide, each with the reason. They keep `passed` from being true."""
-        measured = (result.measurement for result in self._whole.results if result.measurement)
+        measured = filter(None, map(measurement_of, self._whole.outcomes))
         return {name: reason for each in measured for name, reason in each.verdict.undecided.items()}
 
     @property
@@ -93,12 +99,19 @@ class Evaluation:
         """(n, 3) the true CIELAB of each patch in `names`."""
         return np.array([patch.reference_lab for patch in self._measurement().patches])
 
+    @property
+    def capture(self) -> Identity:
+        """The `camera`, `serial` and `time` of the input, even if it could not be measured."""
+        return self._only().capture
+
     def as_dict(self) -> dict[str, Any]:
         """The object that `ccm evaluate --json` prints."""
         return json.loads(json.dumps({**evaluation_document(self._whole), "warnings": self.warnings}, default=plain))
 
     def __repr__(self) -> str:
-        means = (f"{r.measurement.stats.mean:.2f}" if r.measurement else "not measured" for r in self._whole.results)
+        means = (
+            f"{seen.stats.mean:.2f}" if seen else "not measured" for seen in map(measurement_of, self._whole.outcomes)
+        )
         return f"<Evaluation: mean error {some_of(means)}; passed {self.passed}>"
 
 
@@ -130,6 +143,9 @@ def evaluate(
     white_level: float | None = None,
     gain_map: str = "auto",
     recursive: bool = False,
+    jobs: int | None = None,
+    timeout: float | None = None,
+    scheduler: str | None = None,
     junit: FileName | None = None,
     csv: FileName | None = None,
     report: FileName | None = None,
@@ -143,18 +159,16 @@ def evaluate(
     The keywords are the command's options, with limits such as `max_mean=2`. If no input can be measured, CcmError is
     raised.
     """
-    values = dict(locals())
-    with workflow.failing_junit(junit, ()):
-        options = EvaluateOptions.of({**values, **limits_of(maxima, ("drift", "excluded"))})
-        given = [each for each in (model, inputs) if each is not None]
-        if len(given) != (1 if embedded else 2):
+    with failing_junit(junit):
+        settings, named = given(workflow.EvaluateSettings), [each for each in (model, inputs) if each is not None]
+        if len(named) != (1 if embedded else 2):
             raise CcmError("give a model and inputs, or with embedded=True, only inputs.")
-        items = [parsed("inputs", item, input_of) for item in several_inputs(given[-1])]
+        items = [parsed("inputs", item, workflow.input_of) for item in several_inputs(named[-1])]
         if embedded:
             subject: workflow.Subject = Profile()
         else:
             subject = model._fitted if isinstance(model, Model) else load_model_or_profile(path_of("model", model))
-        whole = workflow.evaluate(subject, items, options)
-    if not any(result.measurement for result in whole.results):
-        raise CcmError(whole.results[0].message)
+        whole = workflow.evaluate(subject, items, settings, evaluation_files(settings), Listener())
+    if not any(map(measurement_of, whole.outcomes)):
+        raise CcmError(whole.outcomes[0].message)
     return Evaluation(whole)

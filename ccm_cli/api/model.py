@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccm_cli.api.arguments import FileName, Frames, Image, limits_of, path_of, public, warn
+from ccm_cli.api.arguments import FileName, Frames, Image, given, path_of, public, warn
 from ccm_cli.arrays import Array, checked_array
 from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.develop.shooting import other_light_notice
@@ -21,11 +21,12 @@ from ccm_cli.formats.table.tables import read_table
 from ccm_cli.models.lights.light import LightSeen
 from ccm_cli.models.model import FittedModel
 from ccm_cli.patches import PatchTable
-from ccm_cli.settings import parsed, whole
+from ccm_cli.settings import parsed
 from ccm_cli.workflows.apply.corrector import Corrector
+from ccm_cli.workflows.batch.runner import BatchOptions
 from ccm_cli.workflows.fitting.run import FitSettings, fit_model
-from ccm_cli.workflows.inputs.options import load_shooting
-from ccm_cli.workflows.parallel import Workers, core_count
+from ccm_cli.workflows.inputs.options import Developing
+from ccm_cli.workflows.parallel import Workers
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +55,7 @@ class Model:
         faster. `white` names the light of these colors: the camera's response to white, a temperature, or a table shot
         in that light. `light` is their lamp, and `sigma` their noise, for a tcc model. Warnings come as CcmWarning.
         """
-        shooting = load_shooting(locals())
+        shooting = given(Developing).shooting
         colors = checked_array("rgb", rgb, (3,), any_leading=True)
         notices, resolved = shooting.check(self._fitted), self._fitted.resolve(shooting.of_colors(self._fitted))
         warn([*notices, *shooting.light_notices(self._fitted, resolved.light)])
@@ -66,7 +67,7 @@ class Model:
 
         The keywords are those of `apply`. Without them, this is the light of the chart shot.
         """
-        return self._fitted.resolve(load_shooting(locals()).conditions(self._fitted)).light
+        return self._fitted.resolve(given(Developing).shooting.conditions(self._fitted)).light
 
     @public
     def correct(
@@ -98,13 +99,12 @@ class Model:
         float32 in `space`, and is not clipped to the range from 0 to 1. An alpha channel is kept. The keywords are the
         command's options. Warnings come as CcmWarning.
         """
-        corrector = Corrector.of(self._fitted, locals())
-        threads = core_count() if jobs is None else parsed("jobs", jobs, whole(1, 1024))
-        capture = parsed("image", image, capture_of)
+        corrector, threads = Corrector(self._fitted, given(Developing)), given(BatchOptions).cores
+        notices, capture = corrector.check(), parsed("image", image, capture_of)
         picture = corrector.correct(capture, corrector.decoder.read(capture), np.float32, threads)
         pixels = picture.pixels
         own = [notice.about(capture) for notice in picture.notices]
-        warn([*corrector.notices, *own, *other_light_notice([capture] * picture.in_other_light)])
+        warn([*notices, *own, *other_light_notice([capture] * picture.in_other_light)])
         return pixels
 
     @public
@@ -151,6 +151,7 @@ def fit(
     patches: PatchTable | FileName | Sequence[PatchTable | FileName] | None = None,
     model: str | None = None,
     *,
+    method: str | None = None,
     light: FileName | float | Sequence[FileName | float] | None = None,
     camera: FileName | None = None,
     factory: FileName | None = None,
@@ -164,19 +165,23 @@ def fit(
 ) -> Model:
     """Fit a model to a patch table or its file, as `ccm fit` does.
 
-    `model` names the method and its options, such as "rpcc-2,loss=de00". The default is "auto". `cv="none"` skips the
-    refits behind the held-out error. Limits such as `max_mean=2` set the model's `passed` and `failed_limits`.
+    `method` names the method and its options, such as "rpcc-2,loss=de00", and so does the second argument. The default
+    is "auto". `cv="none"` skips the refits behind the held-out error. Limits such as `max_mean=2` set the model's
+    `passed` and `failed_limits`.
     For several lights, give a list with a table for each, and perhaps a list of their lamps as `light`. In place of
     tables, `camera` names spectral sensitivities, and `factory` a RAW file whose own matrices are taken.
     """
-    if not isinstance(model, str | None):
-        raise CcmError(f"model must be the name of a method, such as 'auto', not {type(model).__name__}.")
-    settings = FitSettings.of({**locals(), **limits_of(maxima)})
-    given = [] if patches is None else list(patches) if isinstance(patches, list | tuple) else [patches]
-    if not all(isinstance(each, PatchTable | str | os.PathLike) for each in given):
+    for name, value in (("model", model), ("method", method)):
+        if not isinstance(value, str | None):
+            raise CcmError(f"{name} must be the name of a method, such as 'auto', not {type(value).__name__}.")
+    if model and method:
+        raise CcmError("model and method are two names for one argument. Give one.")
+    settings = given(FitSettings, method=method or model)
+    named = [] if patches is None else list(patches) if isinstance(patches, list | tuple) else [patches]
+    if not all(isinstance(each, PatchTable | str | os.PathLike) for each in named):
         raise CcmError("patches must be a PatchTable or a file name. For arrays, use PatchTable.from_arrays.")
     tables = [
-        each.checked() if isinstance(each, PatchTable) else read_table(path_of("patches", each)) for each in given
+        each.checked() if isinstance(each, PatchTable) else read_table(path_of("patches", each)) for each in named
     ]
     # One process, so that the caller's script needs no `__main__` guard.
     with Workers(1) as workers:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccm_cli.api.arguments import FileName, Frames, Image, limits_of, path_of, public, several_inputs, warn
-from ccm_cli.api.model import Model, load_model
+from ccm_cli.api.arguments import FileName, Frames, Image, given, path_of, public, several_inputs, warn
+from ccm_cli.api.model import Model
 from ccm_cli.arrays import Array
 from ccm_cli.capture.regions import Region
 from ccm_cli.errors import CcmError
@@ -16,12 +16,13 @@ from ccm_cli.formats.captures import capture_of
 from ccm_cli.formats.settings.regions import read_regions, regions_of, regions_of_mask
 from ccm_cli.models.lights.light import LightSeen
 from ccm_cli.models.model import FittedModel
+from ccm_cli.present.samples import sample_rows
 from ccm_cli.settings import parsed
 from ccm_cli.workflows import measure as measuring
-from ccm_cli.workflows.correct.corrector import ChartCorrector
+from ccm_cli.workflows.batch.task import Listener
+from ccm_cli.workflows.correct.corrector import ChartCorrector, CorrectSettings
 from ccm_cli.workflows.inputs.model_argument import load_model_or_profile
 from ccm_cli.workflows.inputs.profiles import Profile
-from ccm_cli.workflows.parallel import core_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,19 +76,12 @@ def correct(
     `image` is a file name, or a linear (height, width, 3) array in which 1 is saturation. `model` is the camera's, if
     it is known, and `method` is the command's `-m`. The other keywords are the command's options.
     """
-    values = {**locals(), **limits_of(maxima)}
-    camera = model if isinstance(model, Model | None) else load_model(model)
-    corrector, capture = (
-        ChartCorrector.of(camera._fitted if camera else None, values),
-        parsed("image", image, capture_of),
-    )
-    extractor = corrector.extractor()
-    if (shot := extractor.of_frame(capture, frame := extractor.decoder.read(capture))).table is None:
-        raise CcmError(shot.message)
-    fitted, findings = corrector.model_of(shot.table)
-    picture = corrector.corrector_for(fitted).correct(capture, frame, np.float32, core_count())
+    settings = given(CorrectSettings, model=model._fitted if isinstance(model, Model) else model)
+    corrector, capture = ChartCorrector.of(settings, settings.developing.rendering), parsed("image", image, capture_of)
+    fitted, findings = corrector.model_of(capture, frame := corrector.extractor.decoder.read(capture))
+    picture = corrector.corrector_for(fitted).correct(capture, frame, np.float32, settings.batch.cores)
     pixels = picture.pixels
-    verdict, notices = corrector.gate.judge(findings.quality), findings.with_notices(picture.notices).notices
+    verdict, notices = corrector.gate.judge(findings.evidence), findings.with_notices(picture.notices).notices
     own = Model(fitted, (*corrector.notices, *notices), verdict.passed, verdict.failed_limits, verdict.undecided)
     return Corrected(pixels, own, findings.patches_used, findings.light, findings.glare)
 
@@ -127,6 +121,9 @@ def measure(
     white_level: float | None = None,
     gain_map: str = "auto",
     recursive: bool = False,
+    jobs: int | None = None,
+    timeout: float | None = None,
+    scheduler: str | None = None,
     overlay: FileName | None = None,
     overwrite: bool = False,
 ) -> list[dict[str, Any]]:
@@ -136,14 +133,14 @@ def measure(
     an input holds camera values, and needs a `model`. If anything cannot be measured, CcmError is raised. Warnings come
     as CcmWarning.
     """
-    values = dict(locals())
     if isinstance(model, Model | None):
         subject: FittedModel | Profile = model._fitted if model else Profile()
     else:
         subject = load_model_or_profile(path_of("model", model))
     captures = [parsed("inputs", item, capture_of) for item in several_inputs(inputs)]
-    results, notices = measuring.measure(captures, measuring.Measurer(subject, _regions_of(regions), values), values)
-    if failures := [result.message for result in results if result.message]:
-        raise CcmError(failures[0])
-    warn(notices)
-    return [dict(zip(measuring.COLUMNS, row, strict=True)) for result in results for row in result.rows()]
+    settings = given(measuring.MeasureSettings)
+    measurer = measuring.Measurer(subject, _regions_of(regions), settings.developing)
+    if (measured := measuring.measure(captures, measurer, settings, (), Listener())).failures:
+        raise CcmError(measured.failures[0])
+    warn(measured.warnings)
+    return sample_rows(measured)

@@ -7,26 +7,28 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ccm_cli.cli import options
-from ccm_cli.cli.command import Command
+from ccm_cli.cli.command import PIXELS, Command
 from ccm_cli.cli.session import Session
-from ccm_cli.present.documents import outcome_document
+from ccm_cli.present.documents import batch_document, delivery_keys
 
 if TYPE_CHECKING:
-    from ccm_cli.workflows.apply.file_job import Outcome
+    from ccm_cli.workflows.apply.file_job import Delivered
+    from ccm_cli.workflows.batch.task import Batch, Outcome
 
 
 @click.command("apply", cls=Command, short_help="Correct RAW files, linear images, folders or a table.")
 @click.argument("model_path", metavar="model.json", type=options.PATH)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, type=options.PATH)
 @options.output("DIR", "The folder for the outputs, or for one input, the file.")
-@options.delivery("sensor")
 @options.lighting
 @options.match_exposure
+@options.delivery("sensor")
 @options.decoding
 @options.developing
 @options.denoise
-@click.option("--sigma", metavar="X|auto", help="For a tcc model: tune it again for this noise.")
+@options.option("--sigma", section=PIXELS, metavar="X|auto", help="For a tcc model: tune it again for this noise.")
 @options.batch
+@options.rerun
 @options.common
 def command(session: Session, model_path: Path, inputs: tuple[Path, ...], output: Path, **values: Any) -> int:
     """Correct images with a model. A rerun skips what is up to date, and one bad file never costs the others.
@@ -38,34 +40,37 @@ def command(session: Session, model_path: Path, inputs: tuple[Path, ...], output
       ccm apply model.json chart.dng -o preview.png --space srgb --exposure chart
       ccm apply model.json patches.csv -o xyz.csv
     """
-    from ccm_cli.workflows.apply.run import apply_model
+    from ccm_cli.workflows.apply.run import ApplySettings, apply_model
+    from ccm_cli.workflows.inputs.model_argument import load_first_argument
 
-    with session.progress("Correcting") as progress:
-        outcomes, passed_over, notices = apply_model(
-            model_path, inputs, output, options.given(values), partial(_show, session), progress
-        )
-    session.warn(notices)
-    statuses = [outcome.status for outcome in outcomes]
-    if len(outcomes) > 1:
-        first = "planned" if values["dry_run"] else "written"
-        session.say(", ".join(f"{statuses.count(word)} {word}" for word in (first, "skipped", "failed")) + ".")
-    failures = [outcome.message for outcome in outcomes if outcome.status == "failed"]
-    document = {"results": list(map(outcome_document, outcomes)), "passed_over": passed_over}
-    return session.conclude(document, failures, len(outcomes))
+    model, settings = load_first_argument("apply", model_path, inputs), options.settings(ApplySettings, values)
+    with session.following("Correcting", partial(_show, session)) as listener:
+        batch = apply_model(model, inputs, output, settings, listener)
+    session.warn(batch.notices)
+    session.say(*[tally(batch, settings.delivery.dry_run)] * (len(batch.outcomes) > 1))
+    document = batch_document(batch, lambda outcome: delivery_keys(outcome, outcome.value))
+    return session.conclude(document, batch.failures, len(batch.outcomes))
 
 
-def _show(session: Session, outcome: "Outcome") -> None:
-    session.warn(outcome.notices)
-    if outcome.status == "failed":
-        session.complain(outcome.message)
+def tally(batch: "Batch", dry_run: bool) -> str:
+    statuses, words = (
+        [each.status for each in batch.outcomes],
+        ("planned" if dry_run else "written", "skipped", "failed"),
+    )
+    return ", ".join(f"{statuses.count(word)} {word}" for word in words) + "."
+
+
+def _show(session: Session, outcome: "Outcome[Delivered]") -> None:
+    session.report(outcome)
+    if (done := outcome.value) is None:
         return
     remarks = [outcome.message] if outcome.message else []
-    if outcome.clipped is not None:
-        remarks.append(f"{outcome.clipped:.2%} clipped in the camera, {outcome.out_of_range:.2%} in the output")
-    if outcome.light and outcome.light.cct:
-        remarks.append(f"corrected for {outcome.light.cct:.0f} K")
-    if outcome.noise:
-        remarks.append(str(outcome.noise))
-    if outcome.tuning:
-        remarks.append("σ " + ":".join(f"{value:.3g}" for value in outcome.tuning.sigma))
+    if done.clipped is not None:
+        remarks.append(f"{done.clipped:.2%} clipped in the camera, {done.out_of_range:.2%} in the output")
+    if done.light and done.light.cct:
+        remarks.append(f"corrected for {done.light.cct:.0f} K")
+    if done.noise:
+        remarks.append(str(done.noise))
+    if done.tuning:
+        remarks.append("σ " + ":".join(f"{value:.3g}" for value in done.tuning.sigma))
     session.say(f"{outcome.status} {outcome.output}" + (f" ({'; '.join(remarks)})" if remarks else ""))

@@ -22,11 +22,12 @@ from ccm_cli.present.documents import extraction_document, fit_document
     "The lamp that lit the chart. Repeat it for each light or each capture. Without it, ccm estimates it.",
     multiple=True,
 )
-@options.method("--model")
+@options.method()
 @options.fitting
+@options.batch
 @options.overwrite
 @options.common
-def command(session: Session, captures: tuple[Path, ...], output: Path, overwrite: bool, **values: Any) -> int:
+def command(session: Session, captures: tuple[Path, ...], output: Path, **values: Any) -> int:
     """Make a model from chart shots: find and measure the chart, fit, and write a report.
 
     Shots in different lights are sorted by their light, and the model blends between them.
@@ -35,22 +36,18 @@ def command(session: Session, captures: tuple[Path, ...], output: Path, overwrit
     Example:
       ccm calibrate chart.dng --dark dark.dng -o calibration
     """
-    from ccm_cli.settings import settings_from
-    from ccm_cli.workflows.calibrate import FAILED_OVERLAY, OUTPUTS, calibrate
-    from ccm_cli.workflows.extract import ExtractOptions
-    from ccm_cli.workflows.fitting.run import FitSettings
+    from ccm_cli.present.reporting import calibration_report
+    from ccm_cli.workflows.calibrate import FAILED_OVERLAY, OUTPUTS, CalibrateSettings, calibrate
 
-    extracting, fitting = settings_from(ExtractOptions, values), FitSettings.of(values)
-    with session.progress("Calibrating") as progress:
-        result = calibrate(
-            captures, output, extracting, fitting, overwrite, partial(show_extraction, session), progress
-        )
+    settings, show = options.settings(CalibrateSettings, values), partial(show_extraction, session)
+    with session.following("Calibrating") as listener:
+        result = calibrate(captures, output, settings, calibration_report, listener, show)
     document, fitted = extraction_document(result.extracted), result.fitted
     if fitted:
         show_fit(session, fitted, result.factory)
         document |= {**fit_document(fitted), "factory": result.factory}
         session.say(f"Wrote {', '.join(OUTPUTS)} in {output}.")
         return session.conclude_fit(document, fitted.verdict, result.extracted.failures)
-    if any(shot.overlay is not None for shot in result.extracted.extractions):
+    if any(shot.view for shot in result.extracted.outcomes):
         session.say(f"{output / FAILED_OVERLAY} shows what was seen. No other file was changed.")
-    return session.conclude(document, result.extracted.failures, len(result.extracted.extractions))
+    return session.conclude(document, result.extracted.failures, len(result.extracted.outcomes))

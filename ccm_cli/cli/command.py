@@ -1,16 +1,40 @@
-"""What every command does with its arguments before it runs."""
+"""What every command does with its arguments before it runs, and how its help is laid out."""
 
 from collections import Counter
+from typing import Any
 
 import click
 
 from ccm_cli.errors import Notice
 
+# The help lists its options under these headings, in this order. An option that names none is a common one.
+COMMON, CHART, LIGHT, FITTING, PIXELS, LIMITS, READING, RUNNING = SECTIONS = (
+    "Common options",
+    "Finding the chart",
+    "Light and exposure",
+    "Fitting",
+    "Output pixels",
+    "Limits",
+    "Reading captures",
+    "Running",
+)
+
+
+class Option(click.Option):
+    def __init__(self, *arguments: Any, section: str = COMMON, old_name: str = "", **keywords: Any) -> None:
+        """`old_name` still works, and is not shown."""
+        super().__init__(*arguments, **keywords)
+        self.section, self.old_name = section, old_name
+        self.opts += [old_name] * bool(old_name)
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        record = super().get_help_record(ctx)
+        return (record[0].replace(f", {self.old_name}", ""), record[1]) if record and self.old_name else record
+
 
 class Command(click.Command):
-    """An option that takes one value and is given twice keeps the last, as scripts expect, but not in silence."""
-
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """An option that takes one value and is given twice keeps the last, as scripts expect, but not in silence."""
         given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
         for option, count in given.items():
             repeatable = not isinstance(option, click.Option) or option.multiple or option.is_flag
@@ -18,3 +42,11 @@ class Command(click.Command):
                 message = f"{max(option.opts, key=len)} was given {count} times, and only the last was used"
                 ctx.obj.warn([Notice("repeated-option", message)])
         return super().parse_args(ctx, args)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for section in SECTIONS:
+            # Click's own --help goes last.
+            options = (each for each in self.get_params(ctx) if getattr(each, "section", RUNNING) == section)
+            if records := [record for each in options if (record := each.get_help_record(ctx))]:
+                with formatter.section(section):
+                    formatter.write_dl(records)

@@ -16,39 +16,41 @@ class _InOrder(Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         order = self.make_parser(ctx).parse_args(list(args))[2]
-        ctx.meta["order"] = [parameter.name for parameter in order if parameter.name in ("specs", "configs")]
+        ctx.meta["order"] = [parameter.name for parameter in order if parameter.name in ("method", "configs")]
         return super().parse_args(ctx, args)
 
 
 @click.command("compare", cls=_InOrder, short_help="Compare models by their held-out error.")
 @click.argument("table_path", metavar="patches.csv", type=options.PATH)
-@click.option(
-    "-m", "--model", "specs", multiple=True, metavar="SPEC", help="A model; repeat it. By default, the usual eight."
+@options.method(multiple=True, help="A method and its options; repeat it. By default, the usual eight.")
+@options.option(
+    "-c", "--config", "configs", type=options.PATH, multiple=True, metavar="config.yaml", help="A method from a file."
 )
-@click.option(
-    "-c", "--config", "configs", type=options.PATH, multiple=True, metavar="config.yaml", help="A model from a file."
-)
-@click.option("--cv", metavar="loo|FOLDS", help="How to hold patches out.  [default: loo up to 200 rows, then 10]")
-@click.option("--test", type=options.PATH, metavar="other.csv", help="Test on this table, in place of --cv.")
+@options.option("--cv", metavar="loo|FOLDS", help="How to hold patches out.  [default: loo up to 200 rows, then 10]")
+@options.option("--test", type=options.PATH, metavar="other.csv", help="Test on this table, in place of --cv.")
 @options.metric
 @options.treatment
 @options.report
 @options.overwrite
 @options.common
-def command(session: Session, table_path: Path, test: Path | None, report: Path | None, **values: Any) -> int:
+def command(session: Session, table_path: Path, report: Path | None, **values: Any) -> int:
     """Fit several models to the same patches, and test them on the same unseen ones.
 
     \b
     Example:
       ccm compare patches.csv -m lcc -m rpcc-2 -m nhppcc-6 -m auto
     """
+    from ccm_cli.formats.kinds import REPORT
+    from ccm_cli.formats.outputs import products
     from ccm_cli.present import summaries
-    from ccm_cli.workflows.compare import compare_files
+    from ccm_cli.present.reporting import comparison_report
+    from ccm_cli.workflows.compare import CompareSettings, compare_files
 
-    pending = {name: iter(values[name]) for name in ("specs", "configs")}
+    pending = {name: iter(values[name]) for name in ("method", "configs")}
     asked = [next(pending[name]) for name in click.get_current_context().meta["order"]]
+    wanted = products((report, REPORT, comparison_report))
     with session.progress("Comparing") as progress:
-        comparison = compare_files(table_path, asked, test, report, values, progress)
+        comparison = compare_files(table_path, asked, options.settings(CompareSettings, values), wanted, progress)
     session.warn(comparison.notices)
     document = comparison_document(comparison)
     unfitted = summaries.unfitted_lines(comparison)

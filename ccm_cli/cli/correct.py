@@ -7,36 +7,40 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ccm_cli.cli import options
-from ccm_cli.cli.command import Command
+from ccm_cli.cli.apply import tally
+from ccm_cli.cli.command import FITTING, Command
 from ccm_cli.cli.session import Session
 from ccm_cli.cli.swatches import show_verdict
 from ccm_cli.present.documents import correction_document
 
 if TYPE_CHECKING:
-    from ccm_cli.workflows.correct.run import JudgedPicture
+    from ccm_cli.evaluation.gate import Gate
+    from ccm_cli.workflows.batch.task import Outcome
+    from ccm_cli.workflows.correct.job import CorrectedPicture
 
 
 @click.command("correct", cls=Command, short_help="Correct each picture by the chart that is in it.")
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=options.PATH)
 @options.output("DIR", "The folder for the pictures, their models and summary.csv.")
-@click.option(
+@options.option(
     "--model",
     type=options.PATH,
     metavar="model.json",
     help="The camera's model. The chart then gives only the light, the exposure and the glare, so fewer patches do.",
 )
+@options.extraction
 @options.light("The lamp of these shots, if you know it.")
 @options.adapt
-@options.method("--method")
+@options.method(old_name="", section=FITTING)
 @options.fitting
-@options.extraction
 @options.delivery("chart")
 @options.developing
 @options.denoise
 @options.report
 @options.batch
+@options.rerun
 @options.common
-def command(session: Session, inputs: tuple[Path, ...], output: Path, **values: Any) -> int:
+def command(session: Session, inputs: tuple[Path, ...], output: Path, report: Path | None, **values: Any) -> int:
     """Find the chart in each picture, fit a model to it, remove the glare, and write the corrected picture.
 
     A picture without a chart fails alone. Limits apply to each picture's held-out error.
@@ -46,29 +50,29 @@ def command(session: Session, inputs: tuple[Path, ...], output: Path, **values: 
       ccm correct photos -o corrected --report report.html
       ccm correct photos -o corrected --model calibration --max-mean 3
     """
-    from ccm_cli.evaluation.gate import SEVERITY
-    from ccm_cli.workflows.correct.run import SUMMARY_NAME, correct_pictures
+    from ccm_cli.evaluation.gate import worst_word
+    from ccm_cli.present.correction import correction_files
+    from ccm_cli.workflows.correct.corrector import CorrectSettings
+    from ccm_cli.workflows.correct.run import SUMMARY_NAME, correct_pictures, word_of
 
-    with session.progress("Correcting") as progress:
-        correction = correct_pictures(inputs, output, options.given(values), partial(_show, session), progress)
+    settings, wanted = options.settings(CorrectSettings, values), correction_files(output, report)
+    with session.following("Correcting", partial(_show, session, settings.fitting.gate)) as listener:
+        correction = correct_pictures(inputs, output, settings, wanted, listener, thumbnails=report is not None)
     session.warn(correction.notices)
-    results, first = correction.results, "planned" if values["dry_run"] else "written"
-    statuses = [result.status for result in results]
-    counts = ", ".join(f"{statuses.count(word)} {word}" for word in (first, "skipped", "failed"))
-    session.say(f"{counts}." + f" See {output / SUMMARY_NAME}." * (not values["dry_run"]))
-    if correction.passed is not None and not values["dry_run"]:
-        show_verdict(session, min((result.word for result in results), key=SEVERITY.index))
-    failures = [result.message for result in results if result.status == "failed" and not result.verdict.failed]
-    out_of_tolerance = any(result.verdict.failed for result in results)
-    return session.conclude(correction_document(correction), failures, len(results), out_of_tolerance)
+    outcomes, dry_run = correction.outcomes, settings.delivery.dry_run
+    session.say(tally(correction, dry_run) + f" See {output / SUMMARY_NAME}." * (not dry_run))
+    if correction.passed() is not None and not dry_run:
+        show_verdict(session, worst_word(map(word_of, outcomes)))
+    over_limits = [each for each in outcomes if each.value and each.value.verdict.failed]
+    failures = [each.message for each in outcomes if each.failed and each not in over_limits]
+    return session.conclude(correction_document(correction), failures, len(outcomes), bool(over_limits))
 
 
-def _show(session: Session, result: "JudgedPicture") -> None:
+def _show(session: Session, gate: "Gate", outcome: "Outcome[CorrectedPicture]") -> None:
     from ccm_cli.present.correction import remarks
 
-    session.warn(result.outcome.notices)
-    if result.outcome.status != "failed":
-        found = "; ".join([*remarks(result), *[str(result.outcome.noise)] * bool(result.outcome.noise)])
-        session.say(f"{result.outcome.status} {result.outcome.output}" + f" ({found})" * bool(found))
-    if result.status == "failed":
-        session.complain(result.message)
+    if done := outcome.value:  # a picture that misses a limit has been written all the same
+        status = ("skipped" if done.delivered.clipped is None else "written") if outcome.failed else outcome.status
+        found = "; ".join([*remarks(outcome, gate), *[str(done.delivered.noise)] * bool(done.delivered.noise)])
+        session.say(f"{status} {outcome.output}" + f" ({found})" * bool(found))
+    session.report(outcome)

@@ -1,13 +1,14 @@
 """`ccm evaluate`."""
 
 import itertools
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from ccm_cli.cli import options
-from ccm_cli.cli.command import Command
+from ccm_cli.cli.command import LIGHT, Command
 from ccm_cli.cli.session import Session
 from ccm_cli.cli.swatches import show_patches, show_verdict
 from ccm_cli.present.documents import evaluation_document
@@ -22,9 +23,9 @@ class _Evaluate(Command):
         try:
             return super().parse_args(ctx, args)
         except click.UsageError:
-            from ccm_cli.workflows.evaluating.run import failing_junit
+            from ccm_cli.present.junit import failing_junit
 
-            with failing_junit(dict(itertools.pairwise(words)).get("--junit"), ()):
+            with failing_junit(dict(itertools.pairwise(words)).get("--junit")):
                 raise
 
 
@@ -33,30 +34,30 @@ class _Evaluate(Command):
 )
 @click.argument("model_path", metavar="model.json|profile.icc", type=options.PATH)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, type=options.PATH)
-@click.option("--embedded", is_flag=True, help="Judge finished pictures by their own profiles. Give no model.")
+@options.option("--embedded", is_flag=True, help="Judge finished pictures by their own profiles. Give no model.")
 @options.metric
 @options.limits
-@click.option(
+@options.option(
     "--normalize",
+    section=LIGHT,
     type=options.one_of("none", "exposure", "white"),
     default="none",
     show_default=True,
     help="Remove a change of exposure, or also of white balance, before measuring.",
 )
 @options.lighting
-@click.option(
+@options.option(
     "--baseline",
     type=options.PATH,
     metavar="FILE",
     help="An earlier capture, its table, or the folder from calibrate. The drift from it is split into causes.",
 )
 @options.limit("drift", "A limit on the mean difference from the baseline.")
-@options.limit("excluded", "The largest share of patches that may be left out.  [default: 0.1]", 1, "FRACTION")
-@click.option("--junit", type=options.OUTPUT, metavar="FILE.xml", help="Write the results for a CI server.")
-@click.option("--csv", type=options.OUTPUT, metavar="FILE.csv", help="Write each patch's measured and reference Lab.")
+@options.option("--junit", type=options.OUTPUT, metavar="FILE.xml", help="Write the results for a CI server.")
+@options.option("--csv", type=options.OUTPUT, metavar="FILE.csv", help="Write each patch's measured and reference Lab.")
 @options.report
 @options.extraction
-@options.recursive
+@options.batch
 @options.overwrite
 @options.common
 def command(session: Session, model_path: Path, inputs: tuple[Path, ...], embedded: bool, **values: Any) -> int:
@@ -70,36 +71,41 @@ def command(session: Session, model_path: Path, inputs: tuple[Path, ...], embedd
       ccm evaluate model.json chart.dng --max-mean 3 --baseline patches.csv --max-drift 1
       ccm evaluate --embedded finished.tif --limits fadgi-4
     """
-    from ccm_cli.workflows.evaluating.options import EvaluateOptions
-    from ccm_cli.workflows.evaluating.run import evaluate, failing_junit
+    from ccm_cli.present.evaluation import evaluation_files
+    from ccm_cli.present.junit import failing_junit
+    from ccm_cli.workflows.evaluating.judging import measurement_of
+    from ccm_cli.workflows.evaluating.run import EvaluateSettings, evaluate
     from ccm_cli.workflows.inputs.model_argument import load_subject
 
-    with failing_junit(values["junit"], [model_path, *inputs]), session.progress("Evaluating") as progress:
+    with failing_junit(values["junit"]), session.following("Evaluating") as listener:
         subject, inputs = load_subject(model_path, inputs, embedded)
-        evaluation = evaluate(subject, inputs, EvaluateOptions.of(values), progress, earlier := session.notices)
-    session.warn(evaluation.notices[len(earlier) :])
-    results = evaluation.results
-    failures = [result.message for result in results if not result.is_decided]
-    for message in failures:
-        session.complain(message)
-    if any(result.measurement for result in results):
+        settings, earlier = options.settings(EvaluateSettings, values), session.notices
+        evaluation = evaluate(subject, inputs, settings, evaluation_files(settings), listener, earlier)
+    session.report_all(replace(evaluation, notices=evaluation.notices[len(earlier) :]))
+    measured = [(outcome, seen) for outcome in evaluation.outcomes if (seen := measurement_of(outcome))]
+    if measured:
         _show(session, evaluation)
-    out_of_tolerance = any(result.measurement and result.measurement.verdict.failed for result in results)
-    return session.conclude(evaluation_document(evaluation), failures, len(results), out_of_tolerance)
+    over_limits = [f"{outcome.input}: {outcome.message}." for outcome, seen in measured if seen.verdict.failed]
+    for message in over_limits:
+        session.report_limit(message)
+    return session.conclude(
+        evaluation_document(evaluation), evaluation.failures, len(evaluation.outcomes), bool(over_limits)
+    )
 
 
 def _show(session: Session, evaluation: "EvaluationRun") -> None:
-    from ccm_cli.evaluation.gate import SEVERITY
+    from ccm_cli.evaluation.gate import worst_word
     from ccm_cli.evaluation.standards import ONLY_COLOR
     from ccm_cli.present import evaluation as present
     from ccm_cli.present import summaries
+    from ccm_cli.workflows.evaluating.judging import measurement_of, word_of
 
     if evaluation.chart:
         session.say(f"Reference: {summaries.describe_chart(evaluation.chart)}.")
     session.table(present.results_table(evaluation))
-    several, gate = len(evaluation.results) > 1, evaluation.options.gate
-    for result in evaluation.results:
-        if (seen := result.measurement) is None:
+    several, gate = len(evaluation.outcomes) > 1, evaluation.settings.gate
+    for result in evaluation.outcomes:
+        if (seen := measurement_of(result)) is None:
             continue
         lines = present.result_lines(result, evaluation) + (present.grade_lines(seen) if gate.presets else [])
         if several:
@@ -112,4 +118,4 @@ def _show(session: Session, evaluation: "EvaluationRun") -> None:
         )
     session.say(*[ONLY_COLOR] * bool(gate.presets))
     if gate.bounds:
-        show_verdict(session, min((result.word for result in evaluation.results), key=SEVERITY.index))
+        show_verdict(session, worst_word(map(word_of, evaluation.outcomes)))

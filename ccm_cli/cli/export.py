@@ -26,8 +26,8 @@ def _formats() -> list[str]:
 @click.command("export", cls=Command, short_help="Write a model as ICC, DCP, .cube, CLF or a matrix.")
 @click.argument("models", metavar="MODEL...", nargs=-1, required=True, type=options.PATH)
 @options.output("FILE", "Its suffix gives the format.")
-@click.option("--format", type=options.LateChoice(_formats), help="The format, whatever the suffix.")
-@click.option(
+@options.option("--format", type=options.LateChoice(_formats), help="The format, whatever the suffix.")
+@options.option(
     "--space",
     type=options.SpaceOrProfile(SPACES),
     metavar="NAME|profile.icc",
@@ -41,9 +41,9 @@ def _formats() -> list[str]:
     multiple=True,
 )
 @options.white("For the formats that hold one light: the white to export for.", "R,G,B|KELVIN|patches.csv")
-@click.option("--camera", metavar="NAME", help="For dcp: the camera's name, in place of the model's.")
-@click.option("--name", metavar="TEXT", help="For icc and dcp: the profile's name, as programs list it.")
-@click.option("--copyright", metavar="TEXT", help="For icc and dcp: the profile's copyright notice.")
+@options.option("--camera", metavar="NAME", help="For dcp: the camera's name, in place of the model's.")
+@options.option("--name", metavar="TEXT", help="For icc and dcp: the profile's name, as programs list it.")
+@options.option("--copyright", metavar="TEXT", help="For icc and dcp: the profile's copyright notice.")
 @options.overwrite
 @options.common
 def command(session: Session, models: tuple[Path, ...], output: Path, **values: Any) -> int:
@@ -55,10 +55,9 @@ def command(session: Session, models: tuple[Path, ...], output: Path, **values: 
       ccm export model.json -o camera.dcp
       ccm export model.json -o tungsten.cube --light A
     """
-    from ccm_cli.settings import settings_from
     from ccm_cli.workflows.export.run import ExportOptions, export
 
-    result = export(models, output, settings_from(ExportOptions, values))
+    result = export(models, output, options.settings(ExportOptions, values))
     session.warn(result.notices)
     session.say(f"Wrote {output}: {result.exported.form}.")
     if len(result.sources) > 2:

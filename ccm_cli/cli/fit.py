@@ -39,28 +39,28 @@ def _list_models(context: click.Context, _: click.Parameter, asked: bool) -> Non
 @click.argument("tables", metavar="TABLE...", nargs=-1, type=options.PATH)
 @options.output("model.json", "The model.")
 @options.light("The lamp that lit the chart, once for each table. Without it, ccm estimates it.", multiple=True)
-@click.option(
+@options.option(
     "--camera",
     metavar="NAME|FILE",
     help=(
         "Fit without a chart, from a camera's spectral sensitivities: a built-in camera such as 'Nikon D850', or a CSV."
     ),
 )
-@click.option(
+@options.option(
     "--factory",
     type=options.PATH,
     metavar="CAPTURE",
     help="Make the model without a chart, from the maker's matrices in this RAW file, or else from LibRaw's.",
 )
-@options.method("--model")
+@options.method()
 @options.fitting
-@click.option(
+@options.option(
     "--list-models",
     is_flag=True,
     is_eager=True,
     expose_value=False,
     callback=_list_models,
-    help="List the models and their options.",
+    help="List the methods and their options.",
 )
 @options.overwrite
 @options.common
@@ -79,7 +79,7 @@ def command(session: Session, tables: tuple[Path, ...], output: Path, overwrite:
     from ccm_cli.workflows.fitting.run import FitSettings, fit_to_file
 
     with session.progress("Holding out") as progress:
-        result = fit_to_file(tables, output, FitSettings.of(values), overwrite, progress)
+        result = fit_to_file(tables, output, options.settings(FitSettings, values), overwrite, progress)
     show_fit(session, result)
     session.say(f"Wrote {output}.")
     return session.conclude_fit(fit_document(result), result.verdict)

@@ -9,11 +9,16 @@ from ccm_cli.cli import options
 from ccm_cli.cli.command import Command
 from ccm_cli.cli.session import Session
 from ccm_cli.errors import some_of
+from ccm_cli.present.documents import batch_document
 
 
 @click.command("info", cls=Command, short_help="Show what ccm reads from a capture, a table or a model.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=options.PATH)
+@options.option(
+    "--header", is_flag=True, help="Read only a capture's header, which is quick: its camera, time and exposure."
+)
 @options.stored_values
+@options.batch
 @options.common
 def command(session: Session, files: tuple[Path, ...], **values: Any) -> int:
     """Show what ccm reads from each file: a capture's size, pattern, levels and white, or what a table or model holds.
@@ -22,25 +27,18 @@ def command(session: Session, files: tuple[Path, ...], **values: Any) -> int:
     Example:
       ccm info chart.dng calibration/model.json
     """
-    from ccm_cli.settings import settings_from
-    from ccm_cli.workflows.info import describe_all
-    from ccm_cli.workflows.inputs.decoding import DecodeOptions
+    from ccm_cli.workflows.info import InfoSettings, describe_all
 
-    descriptions, notices = describe_all(files, settings_from(DecodeOptions, values))
-    session.warn(notices)
-    results = []
-    for each in descriptions:
-        status = "read" if each.kind else "failed"
-        results.append(
-            {"input": each.input, "status": status, "message": each.message, "kind": each.kind, **each.facts}
-        )
-        if each.kind is None:
-            session.complain(each.message)
-            continue
-        known = {name.replace("_", " "): value for name, value in each.facts.items() if value not in (None, [])}
-        session.say(f"{each.input}: a {each.kind}", *(f"  {name:20}{_shown(value)}" for name, value in known.items()))
-    failures = [each.message for each in descriptions if each.kind is None]
-    return session.conclude({"results": results}, failures, len(results))
+    with session.following("Reading") as listener:
+        batch = describe_all(files, options.settings(InfoSettings, values), listener)
+    session.report_all(batch)
+    for outcome in batch.outcomes:
+        if facts := outcome.value:
+            known = {name.replace("_", " "): value for name, value in facts.items() if value not in (None, [])}
+            session.say(f"{outcome.input}: a {known.pop('kind')}")
+            session.say(*(f"  {name:20}{_shown(value)}" for name, value in known.items()))
+    document = batch_document(batch, lambda outcome: outcome.value or {"kind": None})
+    return session.conclude(document, batch.failures, len(batch.outcomes))
 
 
 def _shown(value: Any) -> str:

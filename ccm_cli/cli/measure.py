@@ -8,35 +8,36 @@ import click
 from ccm_cli.cli import options
 from ccm_cli.cli.command import Command
 from ccm_cli.cli.session import Session
-
-_MOST_ROWS_SHOWN = 40
+from ccm_cli.present.documents import batch_document
 
 
 @click.command("measure", cls=Command, short_help="Measure the color of regions in pictures.")
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=options.PATH)
 @options.output("colors.csv", "The table, with a row for each input and region.")
-@click.option(
+@options.option(
     "--regions",
     type=options.PATH,
     required=True,
     metavar="regions.yaml|mask.png",
     help="Rectangles and polygons, or a mask in which each nonzero value is a region.",
 )
-@click.option(
+@options.option(
     "--model",
     type=options.PATH,
     metavar="model.json",
     help="The model for these captures, or an ICC profile. Without it, each picture's own profile gives its colors.",
 )
-@click.option("--overlay", type=options.OUTPUT, metavar="FILE.png", help="Draw the regions on the pictures.")
+@options.option("--overlay", type=options.OUTPUT, metavar="FILE.png", help="Draw the regions on the pictures.")
 @options.lighting
 @options.match_exposure
 @options.decoding
 @options.developing
-@options.recursive
+@options.batch
 @options.overwrite
 @options.common
-def command(session: Session, inputs: tuple[Path, ...], regions: Path, model: Path | None, **values: Any) -> int:
+def command(
+    session: Session, inputs: tuple[Path, ...], output: Path, regions: Path, model: Path | None, **values: Any
+) -> int:
     """Give the mean CIELAB, for D50, of each region. Regions are in the picture as it is displayed.
 
     \b
@@ -45,35 +46,19 @@ def command(session: Session, inputs: tuple[Path, ...], regions: Path, model: Pa
       ccm measure shot.dng -o colors.csv --regions mask.png --model model.json
     """
     from ccm_cli.formats.settings.regions import read_regions
-    from ccm_cli.present.report.content import Table
+    from ccm_cli.present.samples import regions_of, sample_files, samples_table
     from ccm_cli.workflows.inputs.model_argument import load_model_or_profile
     from ccm_cli.workflows.inputs.profiles import Profile
-    from ccm_cli.workflows.measure import COLUMNS, Measurer, measure
+    from ccm_cli.workflows.measure import Measurer, MeasureSettings, measure
 
-    measurer = Measurer(load_model_or_profile(model) if model else Profile(), read_regions(regions), values)
-    with session.progress("Measuring") as progress:
-        results, notices = measure(inputs, measurer, values, progress)
-    session.warn(notices)
-    failures = [result.message for result in results if result.message]
-    for message in failures:
-        session.complain(message)
-    rows = [
-        [str(result.input), name, *(f"{value:.2f}" for value in each.lab), str(each.pixels), str(each.clipped)]
-        for result in results
-        for name, each in result.samples.items()
-        if each
-    ]
-    if rows:
-        session.table(Table([*COLUMNS[:5], *COLUMNS[-2:]], rows, 2) if len(rows) <= _MOST_ROWS_SHOWN else None)
-        session.say(f"Wrote {values['output']}.")
-    document = [
-        {
-            "input": result.input,
-            "status": "failed" if result.message else "measured",
-            "message": result.message,
-            "regions": [dict(zip(COLUMNS[1:], row[1:], strict=True)) for row in result.rows()],
-        }
-        for result in results
-    ]
+    subject, settings = load_model_or_profile(model) if model else Profile(), options.settings(MeasureSettings, values)
+    measurer = Measurer(subject, read_regions(regions), settings.developing)
+    with session.following("Measuring") as listener:
+        measured = measure(inputs, measurer, settings, sample_files(output), listener)
+    session.report_all(measured)
+    if measured.has_samples:
+        session.table(samples_table(measured))
+        session.say(f"Wrote {output}.")
+    document = batch_document(measured, lambda outcome: {"regions": regions_of(measured, outcome)})
     # A picture of which some regions were measured is a partial success.
-    return session.conclude({"results": document}, failures, len(results) + bool(rows))
+    return session.conclude(document, measured.failures, len(measured.outcomes) + measured.has_samples)

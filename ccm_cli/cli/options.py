@@ -3,10 +3,13 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
+from ccm_cli.cli import command
+from ccm_cli.cli.command import CHART, COMMON, FITTING, LIGHT, PIXELS, READING, RUNNING, Option
 from ccm_cli.names import (
     CHART_FILES,
     DEFAULT_CHART,
@@ -20,6 +23,7 @@ from ccm_cli.names import (
 )
 
 Decorator = Callable[[Any], Any]
+T = TypeVar("T")
 
 # Our readers give their own errors, so that in a batch one bad path does not stop the others.
 PATH = click.Path(path_type=Path, readable=False)
@@ -66,6 +70,10 @@ class Numbers(click.ParamType):
         return numbers[0] if self.count == 1 else numbers
 
 
+def option(*names: str, section: str = COMMON, **keywords: Any) -> Decorator:
+    return click.option(*names, cls=Option, section=section, **keywords)
+
+
 def together(*decorators: Decorator) -> Decorator:
     def decorate(function: Any) -> Any:
         for decorator in reversed(decorators):
@@ -76,7 +84,7 @@ def together(*decorators: Decorator) -> Decorator:
 
 
 def output(metavar: str, help: str) -> Decorator:
-    return click.option("-o", "--output", type=OUTPUT, required=True, metavar=metavar, help=help)
+    return option("-o", "--output", type=OUTPUT, required=True, metavar=metavar, help=help)
 
 
 def _be_quiet(context: click.Context, _: click.Parameter, asked: bool) -> None:
@@ -86,39 +94,69 @@ def _be_quiet(context: click.Context, _: click.Parameter, asked: bool) -> None:
 
 # `main.run` has seen the flag already, so that a usage error can be JSON too.
 common = together(
-    click.option("--json", is_flag=True, expose_value=False, help="Print one JSON object, and nothing else."),
-    click.option(
-        "-q", "--quiet", is_flag=True, expose_value=False, callback=_be_quiet, help="Print only warnings and errors."
+    option(
+        "--json", section=RUNNING, is_flag=True, expose_value=False, help="Print one JSON object, and nothing else."
+    ),
+    option(
+        "-q",
+        "--quiet",
+        section=RUNNING,
+        is_flag=True,
+        expose_value=False,
+        callback=_be_quiet,
+        help="Print only warnings and errors.",
     ),
     click.pass_obj,
 )
-overwrite = click.option(
-    "--overwrite", is_flag=True, help="Replace an existing file even if it is not of the kind that is being written."
+overwrite = option(
+    "--overwrite",
+    section=RUNNING,
+    is_flag=True,
+    help="Replace an existing file even if it is not of the kind that is being written.",
 )
-recursive = click.option("-r", "--recursive", is_flag=True, help="Enter subfolders too.")
-metric = click.option("--metric", type=one_of(*METRICS), help="The color difference.  [default: de00]")
-report = click.option("--report", type=OUTPUT, metavar="FILE.html", help="Write a self-contained page.")
+metric = option(
+    "--metric", section=command.LIMITS, type=one_of(*METRICS), help="The color difference.  [default: de00]"
+)
+report = option("--report", type=OUTPUT, metavar="FILE.html", help="Write a self-contained page.")
 
 stored_values = together(
-    click.option(
-        "--sensor", type=PATH, metavar="sensor.yaml", help="A YAML file that describes a sensor dump without a header."
+    option(
+        "--sensor",
+        section=READING,
+        type=PATH,
+        metavar="sensor.yaml",
+        help="A YAML file that describes a sensor dump without a header.",
     ),
-    click.option(
+    option(
         "--encoding",
+        section=READING,
         type=one_of("linear", "srgb"),
         help="How the picture's values are encoded. Overrides what the file says.",
     ),
-    click.option("--black-level", type=Numbers(low=0), help="The stored value of a black pixel. Overrides the file's."),
-    click.option(
-        "--white-level", type=Numbers(low=0), help="The stored value of a saturated pixel. Overrides the file's."
+    option(
+        "--black-level",
+        section=READING,
+        type=Numbers(low=0),
+        help="The stored value of a black pixel. Overrides the file's.",
+    ),
+    option(
+        "--white-level",
+        section=READING,
+        type=Numbers(low=0),
+        help="The stored value of a saturated pixel. Overrides the file's.",
     ),
 )
 decoding = together(
-    click.option("--dark", type=PATH, multiple=True, metavar="FILE", help="A dark frame; several are averaged."),
-    click.option("--flat", type=PATH, multiple=True, metavar="FILE", help="A flat field; several are averaged."),
+    option(
+        "--dark", section=READING, type=PATH, multiple=True, metavar="FILE", help="A dark frame; several are averaged."
+    ),
+    option(
+        "--flat", section=READING, type=PATH, multiple=True, metavar="FILE", help="A flat field; several are averaged."
+    ),
     stored_values,
-    click.option(
+    option(
         "--gain-map",
+        section=READING,
         type=one_of("auto", "on", "off"),
         default="auto",
         show_default=True,
@@ -126,30 +164,39 @@ decoding = together(
     ),
 )
 extraction = together(
-    click.option(
+    option(
         "--chart",
         metavar="NAME|layout.yaml",
         help=f"{', '.join(CHART_FILES)}, or a layout file.  [default: the model's, or else {DEFAULT_CHART}]",
     ),
-    click.option("--reference", type=PATH, metavar="FILE", help="The chart's measured colors: CGATS, CxF3 or CSV."),
-    click.option(
+    option(
+        "--reference", section=CHART, type=PATH, metavar="FILE", help="The chart's measured colors: CGATS, CxF3 or CSV."
+    ),
+    option(
         "--illuminant",
+        section=CHART,
         metavar="NAME|KELVIN|FILE",
         help=(
             "The light that the true colors are computed for. It is not your lamp, which is --light.  [default: the "
             "model's, or else D50]"
         ),
     ),
-    click.option(
+    option(
         "--corners",
+        section=CHART,
         type=Numbers(8),
         metavar="x,y,x,y,x,y,x,y",
         help="The corner patches' centers: the ends of the first row, then back along the last.",
     ),
-    click.option("--region", type=Numbers(4), metavar="x,y,width,height", help="Look for the chart here only."),
-    click.option("--positions", type=PATH, metavar="patches.csv", help="Reuse an earlier table's positions."),
-    click.option(
-        "--trust-corners", is_flag=True, help="Measure at --corners or --positions even if the colors disagree."
+    option(
+        "--region", section=CHART, type=Numbers(4), metavar="x,y,width,height", help="Look for the chart here only."
+    ),
+    option("--positions", section=CHART, type=PATH, metavar="patches.csv", help="Reuse an earlier table's positions."),
+    option(
+        "--trust-corners",
+        section=CHART,
+        is_flag=True,
+        help="Measure at --corners or --positions even if the colors disagree.",
     ),
     decoding,
 )
@@ -160,15 +207,16 @@ _LAMP = (
 
 
 def light(subject: str, *, multiple: bool = False) -> Decorator:
-    return click.option("--light", multiple=multiple, metavar="LAMP", help=f"{subject} A LAMP is {_LAMP}.")
+    return option("--light", multiple=multiple, metavar="LAMP", help=f"{subject} A LAMP is {_LAMP}.")
 
 
 def white(subject: str, values: str) -> Decorator:
-    return click.option("--white", metavar=values, help=subject)
+    return option("--white", metavar=values, help=subject)
 
 
-adapt = click.option(
+adapt = option(
     "--adapt",
+    section=LIGHT,
     type=one_of("auto", "off"),
     help="auto adapts the model to the light if it can. off only rebalances the white.  [default: auto]",
 )
@@ -182,15 +230,17 @@ lighting = together(
     adapt,
 )
 treatment = together(
-    click.option(
+    option(
         "--shot-correction",
+        section=FITTING,
         type=one_of("auto", "on", "off"),
         default="auto",
         show_default=True,
         help="Estimate glare and uneven light, and keep them out of the model.",
     ),
-    click.option(
+    option(
         "--tone",
+        section=FITTING,
         type=one_of("auto", "on", "off"),
         default="auto",
         show_default=True,
@@ -205,13 +255,15 @@ treatment = together(
 def limit(name: str, help: str, high: float = 1e6, metavar: str = "X") -> Decorator:
     """It may be repeated, and the strictest holds."""
     flag = f"--max-{name.replace('_', '-')}"
-    return click.option(flag, type=Numbers(low=0, high=high), multiple=True, metavar=metavar, help=help)
+    return option(
+        flag, section=command.LIMITS, type=Numbers(low=0, high=high), multiple=True, metavar=metavar, help=help
+    )
 
 
 limits = together(
-    *(limit(name, f"A limit on {meaning}.") for name, meaning in LIMITS.items()),
-    click.option(
+    option(
         "--limits",
+        section=command.LIMITS,
         type=PATH,
         multiple=True,
         metavar="NAME|limits.yaml",
@@ -221,18 +273,29 @@ limits = together(
             "overrides them."
         ),
     ),
+    *(limit(name, f"A limit on {meaning}.") for name, meaning in LIMITS.items()),
+    limit("excluded", "The largest share of the patches that may be left out.  [default: 0.1]", 1, "FRACTION"),
 )
 
 
-def method(long_name: str) -> Decorator:
+def method(*, old_name: str = "--model", **keywords: Any) -> Decorator:
+    """Where --model is not a file, it is an older name for this."""
     help = "The method and its options, such as rpcc-2,loss=de00.  [default: auto]"
-    return click.option("-m", long_name, metavar="SPEC", help=help)
+    return option("-m", "--method", metavar="SPEC", old_name=old_name, **{"help": help, **keywords})
 
 
 fitting = together(
-    click.option("-c", "--config", type=PATH, metavar="config.yaml", help="The model and its options, from a file."),
-    click.option(
+    option(
+        "-c",
+        "--config",
+        section=FITTING,
+        type=PATH,
+        metavar="config.yaml",
+        help="The model and its options, from a file.",
+    ),
+    option(
         "--cv",
+        section=FITTING,
         metavar="loo|FOLDS|none",
         help=(
             "How to measure held-out error: leave out each patch (loo), use this many folds, or skip it.  [default: "
@@ -255,7 +318,7 @@ class SpaceOrProfile(click.Choice):
 def delivery(exposure: str) -> Decorator:
     """The options on how corrected pictures are written."""
     return together(
-        click.option(
+        option(
             "--space",
             type=SpaceOrProfile(SPACES),
             metavar="NAME|profile.icc",
@@ -264,7 +327,7 @@ def delivery(exposure: str) -> Decorator:
                 f"Or a matrix ICC profile.  [default: {SPACES[0]}]"
             ),
         ),
-        click.option(
+        option(
             "--exposure",
             default=exposure,
             show_default=True,
@@ -274,14 +337,15 @@ def delivery(exposure: str) -> Decorator:
                 "from that. For ACES, give chart, which puts mid-gray at 0.18."
             ),
         ),
-        click.option(
+        option(
             "--format",
             type=one_of(*IMAGE_FORMATS),
             help="tiff and png have 16 bits. jpeg has 8, and is srgb unless --space is given.  [default: tiff]",
         ),
-        click.option("--compress", is_flag=True, help="Write smaller files, without loss, and more slowly."),
-        click.option(
+        option("--compress", section=PIXELS, is_flag=True, help="Write smaller files, without loss, and more slowly."),
+        option(
             "--metadata",
+            section=PIXELS,
             type=one_of(*METADATA_CHOICES),
             default=METADATA_CHOICES[0],
             show_default=True,
@@ -290,44 +354,64 @@ def delivery(exposure: str) -> Decorator:
     )
 
 
-match_exposure = click.option(
-    "--match-exposure", is_flag=True, help="Scale each shot to the chart's exposure, by time, ISO and aperture."
+match_exposure = option(
+    "--match-exposure",
+    section=LIGHT,
+    is_flag=True,
+    help="Scale each shot to the chart's exposure, by time, ISO and aperture.",
 )
 developing = together(
-    click.option(
+    option(
         "--demosaic",
+        section=PIXELS,
         type=one_of(*DEMOSAICS),
         default=DEMOSAICS[0],
         show_default=True,
         help="How missing colors are estimated. All but directional are LibRaw's.",
     ),
-    click.option(
+    option(
         "--crop",
+        section=PIXELS,
         type=one_of("sensor", "camera"),
         help="Keep all the sensor's pixels, or crop as the file asks.  [default: sensor]",
     ),
 )
-denoise = click.option(
+denoise = option(
     "--denoise",
+    section=PIXELS,
     metavar="off|auto|X",
     help="Take noise out before the model amplifies it. X is the noise in the table's RGB units.  [default: off]",
 )
 batch = together(
-    click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="The cores to use.  [default: all]"),
-    recursive,
-    click.option("--dry-run", is_flag=True, help="Say what would be written, skipped or refused, and write nothing."),
-    click.option("--overwrite", is_flag=True, help="Replace outputs that are not up to date."),
-    click.option(
+    option("-r", "--recursive", is_flag=True, help="Enter subfolders too."),
+    option(
+        "--jobs", section=RUNNING, type=click.IntRange(1, 1024), metavar="N", help="The cores to use.  [default: all]"
+    ),
+    option(
         "--timeout",
+        section=RUNNING,
         type=Numbers(low=0.01, high=1e6),
         metavar="SECONDS",
         help="Fail a file that takes longer.  [default: 600, and 2 more for each MB]",
     ),
-    click.option("--scheduler", metavar="ADDRESS", help="Send the files to a Dask cluster with shared storage."),
+    option(
+        "--scheduler", section=RUNNING, metavar="ADDRESS", help="Send the files to a Dask cluster with shared storage."
+    ),
+)
+rerun = together(
+    option(
+        "--dry-run",
+        section=RUNNING,
+        is_flag=True,
+        help="Say what would be written, skipped or refused, and write nothing.",
+    ),
+    option("--overwrite", section=RUNNING, is_flag=True, help="Replace outputs that are not up to date."),
 )
 
 
-def given(values: dict[str, Any]) -> dict[str, Any]:
-    """Only the options that were typed, so that the workflows' own defaults hold for the rest."""
+def settings(kind: type[T], values: dict[str, Any]) -> T:
+    """From the options that were typed, so that the workflows' own defaults hold for the rest."""
+    from ccm_cli.settings import settings_from
+
     source = click.get_current_context().get_parameter_source
-    return {name: value for name, value in values.items() if source(name) != click.core.ParameterSource.DEFAULT}
+    return settings_from(kind, {name: each for name, each in values.items() if source(name) != ParameterSource.DEFAULT})

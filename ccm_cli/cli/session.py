@@ -14,6 +14,7 @@ from ccm_cli.present.documents import plain
 if TYPE_CHECKING:
     from ccm_cli.evaluation.gate import Verdict
     from ccm_cli.present.report.content import Table
+    from ccm_cli.workflows.batch.task import Batch, Listener, Outcome
 
 DONE, OUT_OF_TOLERANCE, BAD_INPUT, SOME_FAILED, OUR_FAULT = 0, 1, 2, 3, 70
 _MOST_ALIKE = 12  # warnings of one code that are printed; a batch can have thousands
@@ -107,7 +108,7 @@ class Session:
         return self.finish({"error": {"message": message}}, code)
 
     def conclude(
-        self, document: dict[str, Any], failures: list[str], count: int, out_of_tolerance: bool = False
+        self, document: dict[str, Any], failures: Sequence[str], count: int, out_of_tolerance: bool = False
     ) -> int:
         """For a command with `count` inputs, whose `failures` have been reported already."""
         if len(failures) == count:
@@ -115,9 +116,27 @@ class Session:
             return self.finish({**document, "error": {"message": message}}, BAD_INPUT)
         return self.finish(document, OUT_OF_TOLERANCE if out_of_tolerance else SOME_FAILED if failures else DONE)
 
+    def report(self, outcome: "Outcome") -> None:
+        """An input's warnings, and its failure."""
+        self.warn(outcome.warnings)
+        if outcome.failed:
+            self.complain(outcome.message)
+
+    def report_all(self, batch: "Batch") -> None:
+        for outcome in batch.outcomes:
+            self.report(outcome)
+        self.warn(batch.notices)
+
+    def report_limit(self, message: str) -> None:
+        """With --quiet, nothing else says why the exit code is 1."""
+        if self.quiet:
+            self.complain(message, "failed")
+
     def conclude_fit(self, document: dict[str, Any], verdict: "Verdict", failures: Sequence[str] = ()) -> int:
         """For a model that has been written. `failures` are those of some of its inputs, reported already."""
-        if verdict.undecided and not verdict.failed:
+        if verdict.failed:
+            self.report_limit(f"{verdict.message}.")
+        elif verdict.undecided:
             self.complain(message := f"the model was written, but {verdict.message}.")
             return self.finish({**document, "error": {"message": message}}, BAD_INPUT)
         return self.finish(document, OUT_OF_TOLERANCE if verdict.failed else SOME_FAILED if failures else DONE)
@@ -133,6 +152,15 @@ class Session:
 
         columns = (label, progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn(), "left")
         console = Console(stderr=True, color_system="auto" if has_color(sys.stderr) else None)
-        with progress.Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        # A thread that redrew the bar would keep the workers from being forked, which is their quick way to start.
+        options = {"transient": True, "auto_refresh": False, "redirect_stdout": sys.stdout.isatty()}
+        with progress.Progress(*columns, console=console, **options) as bar:  # type: ignore[arg-type]
             task = bar.add_task(label, total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
+            yield lambda done, total: bar.update(task, completed=done, total=total, refresh=True)
+
+    @contextlib.contextmanager
+    def following(self, label: str, finished: Callable[["Outcome"], None] = lambda _: None) -> Iterator["Listener"]:
+        from ccm_cli.workflows.batch.task import Listener
+
+        with self.progress(label) as progress:
+            yield Listener(progress, finished)

@@ -23,46 +23,46 @@ def _size(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int,
 
 
 @click.command("simulate", cls=Command, short_help="Make a patch table or a DNG from spectra.")
-@click.option(
+@options.option(
     "--camera",
     required=True,
     metavar="NAME|FILE",
     help="A built-in camera, such as nikon-d5100 or 'Sony ILCE-7M3', or a spectral CSV. A wrong name lists them all.",
 )
-@click.option(
+@options.option(
     "--reflectances",
     required=True,
     metavar="NAME|FILE",
     help="colorchecker24-2005, colorchecker24-ohta, aces-190, cie-99, pmc-30, a spectral CSV, or a .npz scene.",
 )
-@click.option(
+@options.option(
     "--illuminant",
     required=True,
     metavar="NAME|FILE",
     help="The lamp: a CIE name, a temperature, or a spectral CSV. Several lights in it are pooled.",
 )
 @options.output("patches.csv|chart.dng", "A table without noise, or a shot with it.")
-@click.option(
+@options.option(
     "--reference-illuminant", metavar="NAME|FILE", help="For a table: the light of its X, Y, Z.  [default: the lamp]"
 )
-@click.option(
+@options.option(
     "--exposure",
     type=options.Numbers(low=1e-4, high=100),
     metavar="X",
     help="White's largest channel, where 1 is saturation.  [default: 0.8]",
 )
-@click.option("--size", callback=_size, metavar="WIDTHxHEIGHT", help="For a DNG of a chart.  [default: 1200x800]")
-@click.option(
+@options.option("--size", callback=_size, metavar="WIDTHxHEIGHT", help="For a DNG of a chart.  [default: 1200x800]")
+@options.option(
     "--full-well",
     type=options.Numbers(low=10),
     metavar="ELECTRONS",
     help="For a DNG: sets the shot noise.  [default: 40000]",
 )
-@click.option(
+@options.option(
     "--read-noise", type=options.Numbers(low=0, high=1e6), metavar="ELECTRONS", help="For a DNG.  [default: 4]"
 )
-@click.option("--seed", type=click.IntRange(0), metavar="N", help="For a DNG's noise.  [default: 0]")
-@click.option("--dark", type=options.OUTPUT, metavar="dark.dng", help="For a DNG: write its dark frame too.")
+@options.option("--seed", type=click.IntRange(0), metavar="N", help="For a DNG's noise.  [default: 0]")
+@options.option("--dark", type=options.OUTPUT, metavar="dark.dng", help="For a DNG: write its dark frame too.")
 @options.overwrite
 @options.common
 def command(session: Session, output: Path, **values: Any) -> int:

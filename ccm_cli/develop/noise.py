@@ -9,7 +9,7 @@ from ccm_cli.capture.frame import Frame, NoiseProfile
 from ccm_cli.models.model import FittedModel
 from ccm_cli.sensor.noise import Windows, estimate_noise, estimate_rgb_noise
 from ccm_cli.transform.demosaic import TOE, toe_for
-from ccm_cli.transform.denoise import AFTER_DEMOSAICING, Noise
+from ccm_cli.transform.engine.denoise import AFTER_DEMOSAICING, Noise
 
 _SMALLEST_TO_JUDGE = 64  # pixels on a side. In fewer, detail passes for noise
 GIVEN, FILE, MODEL, PICTURE, UNKNOWN = "given", "file", "model", "picture", "unknown"

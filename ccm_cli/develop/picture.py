@@ -56,7 +56,7 @@ def _parse_denoise(value: Any) -> str | tuple[float, ...]:
 class Rendering:
     """The options that shape the output pixels."""
 
-    space: Space = setting(space_named(SPACES[0]), lambda space: space)  # the workflow has loaded it
+    space: Space = setting(space_named(SPACES[0]))
     exposure: str | float = setting("sensor", _parse_exposure)
     demosaic: str = setting(DEMOSAICS[0], choice(*DEMOSAICS))
     crop: str | None = setting(None, choice("sensor", "camera"))

@@ -45,8 +45,8 @@ def _as_shot_error(model: FittedModel) -> float:
 class Shooting:
     """The options that bring a picture or a table back to the conditions of the chart shot."""
 
-    white: White | None = setting(None, parse_white)
-    light: Lamp | None = setting(None, lambda lamp: lamp)  # the workflow has loaded it
+    white: White | None = setting(None)
+    light: Lamp | None = setting(None)
     adapt: str = setting("auto", choice("auto", "off"))
     match_exposure: bool = setting(False, flag)
     sigma: str | tuple[float, ...] | None = setting(None, parse_sigma)

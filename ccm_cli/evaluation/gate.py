@@ -1,12 +1,14 @@
-"""Limits, and the verdict on a set of measures. Each limit is met, exceeded, or named as undecided."""
+"""The one gate: from measured patches and limits to a verdict. Each limit is met, exceeded, or named as undecided."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from ccm_cli.errors import Notice
+from ccm_cli.errors import Notice, some_of, spelled
+from ccm_cli.evaluation.evidence import Coverage, Evidence
 from ccm_cli.evaluation.quality import Quality
 
 FAILED, NOT_MEASURED, PASSED, MEASURED = SEVERITY = ("Failed", "Not measured", "Passed", "Measured")
+MAX_EXCLUDED = 0.1
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Verdict:
 
     @property
     def message(self) -> str:
-        return "; ".join([*self.failed.values(), *self.undecided.values()])
+        return "; ".join(dict.fromkeys([*self.failed.values(), *self.undecided.values()]))
 
 
 def joint_verdict(parts: Sequence[tuple[str, Verdict]]) -> Verdict:
@@ -49,15 +51,53 @@ class Gate:
     metric: str = "de00"
     bounds: Mapping[str, float] = field(default_factory=dict)  # by the names of `names.LIMITS`, and drift
     max_excluded: float | None = None
-    presets: tuple[str, ...] = ()  # the built-in limits among its sources
+    presets: tuple[str, ...] = ()  # the built-in limits among its sources. A standard excuses no patch for its color
+    files: tuple[str, ...] = ()  # and the names of the others
+    needs_every_row: bool = False  # or else a table may hold a part of its chart on purpose
+    limits_excluded: bool = False  # whether passing `max_excluded` is a failure, as it is for a fit that states it
     notices: tuple[Notice, ...] = ()
 
-    def for_fits(self) -> "Gate":
-        """A fit has no drift, and its share of patches that are left out is a limit like any other."""
-        bounds = {name: bound for name, bound in self.bounds.items() if name != "drift"}
-        return replace(self, bounds=bounds | ({} if self.max_excluded is None else {"excluded": self.max_excluded}))
+    @property
+    def has_limits(self) -> bool:
+        return bool(self.bounds) or self.limits_excluded
 
-    def judge(self, quality: Quality) -> Verdict:
+    @property
+    def most_excluded(self) -> float:
+        return MAX_EXCLUDED if self.max_excluded is None else self.max_excluded
+
+    def for_fits(self) -> "Gate":
+        """A fit has no baseline to drift from."""
+        bounds = {name: bound for name, bound in self.bounds.items() if name != "drift"}
+        unused = [Notice("unused-limit", "max_drift applies to evaluate only")] * (bounds != self.bounds)
+        return replace(
+            self, bounds=bounds, limits_excluded=self.max_excluded is not None, notices=(*self.notices, *unused)
+        )
+
+    def gap(self, coverage: Coverage) -> str:
+        """Why too little of the chart was measured for a verdict. Empty if enough was."""
+        left_out = coverage.faulty if self.presets else (*coverage.faulty, *coverage.outliers)
+        missing, count = coverage.missing if self.needs_every_row else (), coverage.rows + len(coverage.missing)
+        if len(absent := (*left_out, *missing)) <= self.most_excluded * count + 1e-9:
+            return ""
+        how, remedy = ("left out or missing", "Give the whole table") if missing else ("left out", "Shoot it again")
+        return (
+            f"{len(absent)} of the chart's {count} patches are {how} ({some_of(absent)}), "
+            f"more than {spelled('max_excluded')} {self.most_excluded:g} allows. {remedy}"
+        )
+
+    def measures(self, evidence: Evidence) -> Quality:
+        """Those that these limits apply to."""
+        return evidence.with_outliers if self.presets else evidence.quality
+
+    def judge(self, evidence: Evidence) -> Verdict:
+        """`evaluate`, `fit`, `calibrate` and `correct` all get their verdicts here."""
+        if not (self.has_limits and (gap := self.gap(evidence.coverage))):
+            return replace(self.compare(self.measures(evidence)), has_limits=self.has_limits)
+        failed = {"excluded": gap} if self.limits_excluded else {}
+        return Verdict(True, failed, dict.fromkeys(self.bounds, gap))
+
+    def compare(self, quality: Quality) -> Verdict:
+        """Of the figures alone, whatever patches they rest on."""
         failed, undecided = {}, {}
         for name, bound in self.bounds.items():
             value, doubt = quality.values.get(name), quality.uncertainty.get(name, 0.0)
@@ -71,3 +111,7 @@ class Gate:
                     f"{quality.describe(name)}"
                 )
         return Verdict(bool(self.bounds), failed, undecided)
+
+
+def worst_word(words: Iterable[str]) -> str:
+    return min(words, key=SEVERITY.index)

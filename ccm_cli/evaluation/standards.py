@@ -41,7 +41,7 @@ def grade(standards: Sequence[Standard], quality_in: Callable[[str], Quality]) -
     for standard in standards:
         quality, reason, best = quality_in(standard.levels[0].gate.metric), "", None
         for level in standard.levels:
-            if (verdict := level.gate.judge(quality)).passed:
+            if (verdict := level.gate.compare(quality)).passed:
                 best = level
                 break
             reason = verdict.message

@@ -15,7 +15,7 @@ import numpy as np
 from ccm_cli.arrays import Array, require_finite
 from ccm_cli.capture.frame import Frame
 from ccm_cli.errors import CcmError, Notice
-from ccm_cli.formats.files import MAX_IMAGE_BYTES, check_readable, mapped, read_bytes, reason
+from ccm_cli.formats.files import MAX_IMAGE_BYTES, check_readable, mapped, note_inputs, read_bytes, reason
 from ccm_cli.formats.kinds import RAW_FILE, RAW_MARKS, RAW_SUFFIXES, TIFF_MARKS, refuse_other_kind
 from ccm_cli.formats.metadata.directories import Content
 from ccm_cli.formats.metadata.header import Header
@@ -77,7 +77,8 @@ Capture = Path | InMemory
 def capture_of(value: Any) -> Capture:
     """A parser for `settings`: a file name, or an array."""
     if isinstance(value, str | os.PathLike):
-        return file_name(value)
+        note_inputs([path := file_name(value)])
+        return path
     if isinstance(value, InMemory):
         return value
     try:
@@ -126,7 +127,7 @@ def read_frame(path: Capture, decoding: Decoding) -> Frame:
     return _with_levels(_raw_frame(path, decoding), decoding, path)
 
 
-def read_header(path: Capture) -> Header:
+def read_header(path: object) -> Header:
     """Without decoding a pixel, and without any library that could crash. It is empty where the file does not tell."""
     if isinstance(path, Path) and os.path.isfile(path):  # looking into a pipe would use it up
         with contextlib.suppress(OSError, ValueError, IndexError, struct.error):
@@ -169,9 +170,7 @@ def _finished_frame(stored: Stored, path: Path, curves_for: Callable[[Colors], C
         decoded = replace(stored, colors=Colors(curves=curves_for(colors)))
     except CcmError as error:
         raise CcmError(f"{path}: {error}") from None
-    frame = linear_frame(decoded, path, Decoding())
-    notices = [notice for notice in frame.notices if notice.code != "rendered"]
-    return replace(frame, colors=colors, notices=tuple(notices))
+    return replace(linear_frame(decoded, path, Decoding(finished=curves_for)), colors=colors)
 
 
 def _raw_frame(path: Path, decoding: Decoding) -> Frame:

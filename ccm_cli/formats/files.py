@@ -23,18 +23,18 @@ _viewer: contextvars.ContextVar[Viewer] = contextvars.ContextVar("viewer", defau
 
 
 @contextlib.contextmanager
-def noting_inputs() -> Iterator[None]:
-    """Within this block every file that is read is noted, however it was named, so that no output can replace it."""
-    token = _inputs.set(set())
+def noting_inputs() -> Iterator[set[Path]]:
+    """Within this block every file that is named, read or passed over is noted, so that no output can replace it."""
+    token = _inputs.set(noted := set[Path]())
     try:
-        yield
+        yield noted
     finally:
         _inputs.reset(token)
 
 
-def note_inputs(paths: Iterable[Path | None]) -> None:
+def note_inputs(paths: Iterable[Path]) -> None:
     if (noted := _inputs.get()) is not None:
-        noted.update(filter(None, paths))
+        noted.update(paths)
 
 
 def noted_inputs() -> frozenset[Path]:
@@ -53,6 +53,7 @@ def showing_content(viewer: Viewer) -> Iterator[None]:
 
 def mapped(path: Path) -> mmap.mmap:
     """A file's content, of which only the parts that are looked at are read."""
+    note_inputs([path])
     with path.open("rb") as file:
         content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     _viewer.get()(path, content)
@@ -64,6 +65,7 @@ def check_readable(path: Path, limit: int) -> int:
     note_inputs([path])
     try:
         if path.is_dir():
+            next(path.iterdir(), None)  # one that cannot be read says why
             raise CcmError(f"{path}: this is a folder, where a file is needed.")
         size = path.stat().st_size
     except FileNotFoundError:

@@ -1,17 +1,19 @@
 """Which files the paths on a command line stand for, and which of them are passed over."""
 
 import os
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ccm_cli.errors import CcmError, Notice, some_of
 from ccm_cli.formats.captures import DUMP_SUFFIXES, PICTURE_SUFFIXES
-from ccm_cli.formats.files import reason, same_file
+from ccm_cli.formats.files import note_inputs, same_file
 from ccm_cli.formats.kinds import KNOWN_SUFFIXES, PATCH_TABLE, PICTURE, RAW_FILE, RAW_SUFFIXES, Glimpse
+from ccm_cli.formats.picture.stamp import is_stamped
 from ccm_cli.formats.unreadable import UNREADABLE_SUFFIXES
 
 _SIDECARS = frozenset((".xmp", ".pp3", ".dop", ".thm", ".aae", ".acr", ".arp", ".cos"))
+_JPEGS = (".jpg", ".jpeg")
 _CLUTTER = ("thumbs.db", "desktop.ini")
 _CAPTURE_SUFFIXES = RAW_SUFFIXES | PICTURE_SUFFIXES | DUMP_SUFFIXES | UNREADABLE_SUFFIXES
 _SMALLEST_CAPTURE = 4096  # bytes
@@ -19,9 +21,8 @@ _SMALLEST_CAPTURE = 4096  # bytes
 
 @dataclass(frozen=True)
 class Found:
-    path: Path
+    path: Path  # a file, or a folder that cannot be read, which then fails as a damaged file does
     relative: Path  # to the folder that was named; for a file that was named, its name
-    named: bool
 
 
 @dataclass(frozen=True)
@@ -55,43 +56,56 @@ def find_inputs(
     paths: Sequence[Path],
     suffixes: Collection[str],
     *,
-    recursive: bool | None = None,
+    recursive: bool = False,
+    finished: bool = False,
     avoid: Path | None = None,
     used: Collection[Path] = (),
+    is_output: Callable[[Path], bool] = lambda _: False,
 ) -> Listing:
-    """Named files, and those of each folder that have one of `suffixes`.
+    """Named files, and those of each folder that have one of `suffixes`. All are noted, as is what is passed over.
 
-    `recursive` is None for a command without that option. The subfolder `avoid` is not entered, and a folder's files
-    that are `used` in another role, such as dark frames, are no inputs.
+    Of a RAW file and its JPEG the first is taken, unless `finished` pictures are wanted. The subfolder `avoid` is not
+    entered. A folder's files that are `used` in another role, such as dark frames, are no inputs, nor are outputs.
     """
     found: dict[str, Found] = {}
     skipped, taken = dict[str, PassedOver](), {os.path.realpath(path) for path in used}
     for path in paths:
         if not os.path.isdir(path):
             if len(paths) == 1 or path.suffix.lower() not in _SIDECARS:  # a shell's `*` brings sidecars along
-                found.setdefault(os.path.abspath(path), Found(path, Path(path.name), True))
+                found.setdefault(os.path.abspath(path), Found(path, Path(path.name)))
             continue
-        for entry in _walk(path, bool(recursive), avoid):
-            if os.path.realpath(entry) in taken:
+        for entry, is_unreadable in _walk(path, recursive, avoid):
+            if os.path.realpath(entry) in taken or is_output(entry):
                 continue
-            if entry.suffix.lower() in suffixes and not os.path.isdir(entry):
-                found.setdefault(os.path.abspath(entry), Found(entry, entry.relative_to(path), False))
-            elif why := _why_passed_over(entry, suffixes, recursive):
+            if is_unreadable or (entry.suffix.lower() in suffixes and not os.path.isdir(entry)):
+                found.setdefault(os.path.abspath(entry), Found(entry, Path(os.path.relpath(entry, path))))
+            elif why := _why_passed_over(entry, suffixes):
                 skipped[os.path.abspath(entry)] = PassedOver(entry, why)
-    raws = {os.path.splitext(key)[0].lower() for key, item in found.items() if item.path.suffix.lower() in RAW_SUFFIXES}
+    files = [each.path for each in found.values()]
+    note_inputs([*paths, *files, *(each.input for each in skipped.values()), *_jpegs_beside(files)])
+    wanted, twin = (PICTURE_SUFFIXES, RAW_SUFFIXES) if finished else (RAW_SUFFIXES, _JPEGS)
+    why = "a RAW file beside a picture" if finished else "a JPEG beside a RAW file"
+    stems = {os.path.splitext(key)[0].lower() for key, item in found.items() if item.path.suffix.lower() in wanted}
     for key, item in list(found.items()):
-        if item.path.suffix.lower() in (".jpg", ".jpeg") and os.path.splitext(key)[0].lower() in raws:
-            skipped[key] = PassedOver(found.pop(key).path, "a JPEG beside a RAW file of the same name is not read")
+        if item.path.suffix.lower() in twin and os.path.splitext(key)[0].lower() in stems:
+            skipped[key] = PassedOver(found.pop(key).path, f"{why} of the same name is not read")
     named = {os.path.abspath(path) for path in paths if os.path.isdir(path)}
     return Listing(list(found.values()), [item for key, item in skipped.items() if not (key in found or key in named)])
 
 
-def _why_passed_over(path: Path, suffixes: Collection[str], recursive: bool | None) -> str | None:
+def _jpegs_beside(files: Iterable[Path]) -> Iterator[Path]:
+    """The camera's own JPEG is an original too, even where only the RAW file was named."""
+    for raw in (path for path in files if path.suffix.lower() in RAW_SUFFIXES):
+        twins = (raw.with_suffix(case(suffix)) for suffix in _JPEGS for case in (str.lower, str.upper))
+        yield from (twin for twin in twins if os.path.isfile(twin) and not is_stamped(twin))
+
+
+def _why_passed_over(path: Path, suffixes: Collection[str]) -> str | None:
     """None for what cannot be an input, such as notes and sidecars."""
     suffix = path.suffix.lower()
     if os.path.isdir(path):
-        remedy = "Give --recursive" if recursive is False else "Name it as an input"
-        return f"a subfolder is not entered. {remedy}" if _holds(path, {*_CAPTURE_SUFFIXES, *suffixes}) else None
+        may_hold_inputs = not os.access(path, os.R_OK) or _holds(path, {*_CAPTURE_SUFFIXES, *suffixes})
+        return "a subfolder is not entered. Give --recursive" if may_hold_inputs else None
     if suffix in DUMP_SUFFIXES:
         return "a sensor dump is read only with --sensor"
     if suffix in UNREADABLE_SUFFIXES:
@@ -113,14 +127,15 @@ def _holds(folder: Path, suffixes: Collection[str]) -> bool:
     return any(os.path.splitext(name)[1].lower() in suffixes for name in names)
 
 
-def _walk(folder: Path, recursive: bool, avoid: Path | None) -> Iterator[Path]:
-    """Its files, and the subfolders that are not entered."""
+def _walk(folder: Path, recursive: bool, avoid: Path | None) -> Iterator[tuple[Path, bool]]:
+    """Its files, and the subfolders that are not entered, each with whether that is because it cannot be read."""
     try:
         entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
-    except OSError as error:
-        raise CcmError(f"{folder}: cannot be read: {reason(error)}.") from None
+    except OSError:
+        yield folder, True
+        return
     for entry in entries:
         if not os.path.isdir(entry):
-            yield entry
+            yield entry, False
         elif not (avoid and same_file(entry, avoid)):
-            yield from _walk(entry, recursive, avoid) if recursive and not entry.is_symlink() else [entry]
+            yield from _walk(entry, recursive, avoid) if recursive and not entry.is_symlink() else [(entry, False)]

@@ -1,7 +1,7 @@
 """The one way to write a file: what may be replaced is decided before any work, and a file appears whole or not at all.
 
 An existing file is replaced only if it is empty, or of the kind that is being written, or the user gave --overwrite.
-An input and a read-only file are never replaced.
+A file that the run was given, has opened or has passed over is never replaced, and neither is a read-only one.
 """
 
 import contextlib
@@ -9,17 +9,19 @@ import os
 import re
 import stat
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from ccm_cli.errors import CcmError
 from ccm_cli.formats.claims import claiming
-from ccm_cli.formats.files import noted_inputs, reason
+from ccm_cli.formats.files import noted_inputs, reason, same_file
 from ccm_cli.formats.kinds import KNOWN_SUFFIXES, RAW_SUFFIXES, Kind, kind_of
 
+T = TypeVar("T")
 _PARTIAL = re.compile(r"\.(.+)\.\d+\.ccm-part", re.DOTALL)
-_STREAMS = re.compile(r"/dev/(std(out|err)|fd/\d+)|/proc/[^/]+/fd/\d+")
+_STREAMS = re.compile(r"/dev/(std(in|out|err)|fd/\d+)|/proc/[^/]+/fd/\d+")
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,32 @@ class Target:
     kind: Kind | None  # None leaves it to the caller to judge what the file holds
 
 
+@dataclass(frozen=True)
+class Product(Target, Generic[T]):
+    """A file that a front end wants made from a command's result. The workflow claims and writes it with its own."""
+
+    encode: Callable[[T], bytes]
+
+
 def targets(*pairs: tuple[Path | None, Kind]) -> list[Target]:
     """Those of a command's outputs that were asked for."""
     return [Target(path, kind) for path, kind in pairs if path]
 
 
-def _is_stream(path: Path) -> bool:
+def products(*triples: tuple[Path | None, Kind, Callable[[T], bytes]]) -> list[Product[T]]:
+    return [Product(path, kind, encode) for path, kind, encode in triples if path]
+
+
+def encoded(wanted: Iterable[Product[T]], result: T) -> dict[Path, bytes]:
+    return {product.path: product.encode(result) for product in wanted}
+
+
+def is_earlier_output(wanted: Sequence[Target], path: Path) -> bool:
+    """Whether a file in a folder of inputs is only what the last run wrote there."""
+    return any(each.kind and same_file(each.path, path) and each.kind.describes(path) for each in wanted)
+
+
+def is_stream(path: Path) -> bool:
     """A device or a pipe is written to, never replaced."""
     exists = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
     return exists or bool(_STREAMS.fullmatch(os.path.abspath(path)))
@@ -75,20 +97,23 @@ def _check_content(path: Path, kind: Kind, overwrite: bool) -> None:
         )
 
 
-def check_targets(wanted: Sequence[Target], inputs: Iterable[object], overwrite: bool) -> None:
-    """Refuse what may not be written. `inputs` are the files that the run has yet to read, among other values."""
-    named = (Path(item) for item in inputs if isinstance(item, str | Path))
-    sources = {key for path in {*named, *noted_inputs()} if os.path.isfile(path) for key in _identities(path)}
+def _refuse_inputs(paths: Iterable[Path]) -> None:
+    sources = {key for path in noted_inputs() if os.path.isfile(path) for key in _identities(path)}
+    for path in paths:
+        if not is_stream(path) and _identities(path) & sources:
+            raise CcmError(f"{path}: this is an input, and would be overwritten. Choose another output name.")
+
+
+def check_targets(wanted: Sequence[Target], overwrite: bool) -> None:
+    """Refuse what may not be written."""
+    _refuse_inputs(target.path for target in wanted)
     taken: set[object] = set()
     for target in wanted:
-        if _is_stream(target.path):
+        if is_stream(target.path):
             continue
-        own = _identities(target.path)
-        if own & sources:
-            raise CcmError(f"{target.path}: this is an input, and would be overwritten. Choose another output name.")
         if os.path.realpath(target.path) in taken:
             raise CcmError(f"{target.path}: two outputs have this name. Give each its own.")
-        taken |= own
+        taken |= _identities(target.path)
         if target.kind:
             _check_content(target.path, target.kind, overwrite)
 
@@ -125,15 +150,13 @@ def _make_folder(folder: Path, stack: contextlib.ExitStack, named: Path) -> None
 
 
 @contextlib.contextmanager
-def claimed(
-    wanted: Sequence[Target], inputs: Iterable[object] = (), *, overwrite: bool = False, folder: Path | None = None
-) -> Iterator[None]:
+def claimed(wanted: Sequence[Target], *, overwrite: bool = False, folder: Path | None = None) -> Iterator[None]:
     """Check a run's outputs, and keep other runs from them while the block runs.
 
     `folder` is one that holds them all.
     """
-    check_targets(wanted, inputs, overwrite)
-    named = {Path(os.path.realpath(each.path)): each.path for each in wanted if not _is_stream(each.path)}
+    check_targets(wanted, overwrite)
+    named = {Path(os.path.realpath(each.path)): each.path for each in wanted if not is_stream(each.path)}
     root = Path(os.path.realpath(folder)) if folder else None
     with contextlib.ExitStack() as stack:
         for parent, path in ({root: folder} if root and folder else {p.parent: n for p, n in named.items()}).items():
@@ -176,7 +199,7 @@ def replacing(path: Path) -> Iterator[Path]:
     real = Path(os.path.realpath(path))
     partial = real.parent / f".{_partial_name(real)}.{os.getpid()}.ccm-part"
     try:
-        if _is_stream(path):
+        if is_stream(path):
             yield path
             return
         require_replaceable(path)
@@ -195,6 +218,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_files(contents: Mapping[Path, bytes]) -> None:
     """Write claimed files as one set: none is replaced until all are complete, and the first is replaced last."""
+    _refuse_inputs(contents)  # again, for what has been opened since the claim
     with contextlib.ExitStack() as stack:
         for path, data in contents.items():
             stack.enter_context(replacing(path)).write_bytes(data)

@@ -77,7 +77,7 @@ def linear_frame(stored: Stored, path: Path, decoding: Decoding) -> Frame:
 
         frame = replace(frame, data=converted(pixels, color_of), alpha=converted(pixels, alpha_of))
     try:
-        return _linearized(frame, stored, decoding.encoding or decoding.usual_encoding)
+        return _linearized(frame, stored, decoding)
     except CcmError as error:
         raise CcmError(f"{path}: {error}") from None
 
@@ -101,8 +101,8 @@ def _curves_of(colors: Colors, encoding: str | None, eight_bit: bool) -> Sequenc
     return () if all(np.abs(curve(_RAMP) - _RAMP).max() < 1e-3 for curve in curves) else curves
 
 
-def _linearized(frame: Frame, stored: Stored, encoding: str | None) -> Frame:
-    eight_bit = frame.bounded and frame.white_level <= 255
+def _linearized(frame: Frame, stored: Stored, decoding: Decoding) -> Frame:
+    eight_bit, encoding = frame.bounded and frame.white_level <= 255, decoding.encoding or decoding.usual_encoding
     curves = _curves_of(stored.colors, encoding, eight_bit)
     if not curves:
         return frame
@@ -121,7 +121,7 @@ def _linearized(frame: Frame, stored: Stored, encoding: str | None) -> Frame:
         frame,
         data=linear,
         encoding="srgb" if curves == SRGB_CURVES else "profile",
-        notices=(*frame.notices, Notice("rendered", message)),
+        notices=frame.notices if decoding.finished else (*frame.notices, Notice("rendered", message)),
     )
 
 

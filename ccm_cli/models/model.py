@@ -18,7 +18,7 @@ from ccm_cli.models.lights.light import SAME_LIGHT, Lights, LightSeen
 from ccm_cli.models.noise_tuning import NoiseTuning
 from ccm_cli.models.shot import ShotFaults
 from ccm_cli.patches import MOST_OVER_FULL_SCALE
-from ccm_cli.record import CaptureRecord
+from ccm_cli.record import BUILT_IN_SURFACES, CaptureRecord
 from ccm_cli.transform.chain import Chain, apply_chain, as_matrix, is_exposure_invariant
 from ccm_cli.transform.curves import ChannelCurves
 from ccm_cli.transform.matrix import Matrix, gains
@@ -68,6 +68,11 @@ class FittedModel:
     def known_full_scale(self) -> float | None:
         """None if the table was in counts and did not say so."""
         return self.full_scale if self.brightest <= MOST_OVER_FULL_SCALE * self.full_scale else None
+
+    @property
+    def knows_exposure(self) -> bool:
+        """False for a model that was made without a chart, from a camera's matrices or its sensitivities."""
+        return self.method != "factory" and self.capture.reference != BUILT_IN_SURFACES
 
     def apply(self, rgb: Array) -> Array:
         """(..., 3) camera RGB in the table's units, to XYZ with white at Y = 1, in float64."""

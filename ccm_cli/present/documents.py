@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import is_dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # each command imports only its own workflow
-    from ccm_cli.workflows.apply.file_job import Outcome
+    from ccm_cli.workflows.apply.file_job import Delivered
+    from ccm_cli.workflows.batch.task import Batch, Outcome
     from ccm_cli.workflows.compare import Comparison
     from ccm_cli.workflows.correct.run import Correction
-    from ccm_cli.workflows.evaluating.judging import Result
+    from ccm_cli.workflows.evaluating.judging import Judgment
     from ccm_cli.workflows.evaluating.run import EvaluationRun
     from ccm_cli.workflows.export.run import ExportResult
-    from ccm_cli.workflows.extract import ExtractResult
+    from ccm_cli.workflows.extract import Extracted
     from ccm_cli.workflows.fitting.lights import Fitted
 
 Document = dict[str, Any]
@@ -23,19 +26,23 @@ _ERRORS = ("training", "held_out", "held_out_corrected")
 _BULKY_DETAILS = ("moments", "response")  # these are in the model file only
 
 
-def extraction_document(result: ExtractResult) -> Document:
+def batch_document(batch: Batch, own_keys: Callable[[Outcome], Document]) -> Document:
+    """What every command that reads captures prints, with the command's own keys in each result."""
     results = [
-        {
-            "input": str(shot.input),
-            "status": "failed" if shot.table is None else "measured",
-            "message": shot.message,
-            "corners": shot.corners,
-            "excluded": shot.excluded,
-        }
-        for shot in result.extractions
+        {"input": str(each.input), "status": each.status, "message": each.message, "capture": each.capture}
+        | own_keys(each)
+        for each in batch.outcomes
     ]
+    return {"results": results, "passed_over": batch.passed_over}
+
+
+def extraction_document(result: Extracted) -> Document:
+    def own_keys(outcome: Outcome) -> Document:
+        found = outcome.value
+        return {"corners": found and found.corners, "excluded": found.shot.table.left_out if found else ()}
+
     about = {name: getattr(result.chart.reference, name) for name in ("name", "illuminant", "white", "description")}
-    return {"results": results, "reference": about}
+    return {**batch_document(result, own_keys), "reference": about}
 
 
 def fit_document(fitted: Fitted) -> Document:
@@ -84,32 +91,31 @@ def comparison_document(comparison: Comparison) -> Document:
     return {"metric": comparison.metric, "validation": comparison.validation, "models": models}
 
 
-def outcome_document(outcome: Outcome) -> Document:
-    shares = {} if outcome.clipped is None else {"clipped": outcome.clipped, "out_of_range": outcome.out_of_range}
-    return {
-        **{name: getattr(outcome, name) for name in ("input", "output", "status", "message")},
-        **(outcome.tuning.choice_as_data() if outcome.tuning else {}),
-        **({"noise": outcome.noise} if outcome.noise else {}),
-        **shares,
-        "light": outcome.light,
-    }
+def delivery_keys(outcome: Outcome, done: Delivered | None) -> Document:
+    keys: Document = {"output": outcome.output, "light": done and done.light}
+    if done and done.clipped is not None:
+        keys |= {"clipped": done.clipped, "out_of_range": done.out_of_range}
+    keys |= done.tuning.choice_as_data() if done and done.tuning else {}
+    return keys | ({"noise": done.noise} if done and done.noise else {})
 
 
 def correction_document(correction: Correction) -> Document:
-    results = []
-    for result in correction.results:
-        chart, verdict = result.chart, result.verdict
-        results.append(
-            outcome_document(result.outcome)
-            | {"status": result.status, "message": result.message}
-            | {"model": result.outcome.output.with_suffix(".json") if chart else None}
-            | {"passed": False if chart is None and correction.passed is not None else verdict.passed}
-            | {"failed_limits": verdict.failed_limits, "undecided_limits": verdict.undecided}
-            | {name: chart and getattr(chart, name) for name in ("patches_used", "left_out", "glare")}
-            | {"measures": chart and chart.quality.values}
-        )
-    about = {"metric": correction.corrector.gate.metric, "passed": correction.passed}
-    return {**about, "results": results, "passed_over": correction.passed_over}
+    gate = correction.corrector.gate
+
+    def own_keys(outcome: Outcome) -> Document:
+        done = outcome.value
+        chart = done and done.chart
+        return {
+            **delivery_keys(outcome, done and done.delivered),
+            "model": chart and done and done.sidecar,
+            "passed": correction.passed([outcome]),
+            "failed_limits": done.verdict.failed_limits if done else (),
+            "undecided_limits": done.verdict.undecided if done else {},
+            **{name: chart and getattr(chart, name) for name in ("patches_used", "left_out", "glare")},
+            "measures": chart and gate.measures(chart.evidence).values,
+        }
+
+    return {"metric": gate.metric, "passed": correction.passed(), **batch_document(correction, own_keys)}
 
 
 def export_document(result: ExportResult) -> Document:
@@ -131,20 +137,18 @@ def export_document(result: ExportResult) -> Document:
 
 
 def evaluation_document(evaluation: EvaluationRun) -> Document:
-    results = [_result_document(evaluation, result) for result in evaluation.results]
-    gate = evaluation.options.gate
-    about = {"metric": gate.metric, "limits": gate.bounds, "passed": evaluation.passed()}
-    return {**about, "results": results, "passed_over": evaluation.passed_over}
+    gate, results = evaluation.settings.gate, batch_document(evaluation, partial(_judgment_keys, evaluation))
+    return {"metric": gate.metric, "limits": gate.bounds, "passed": evaluation.passed(), **results}
 
 
-def _result_document(evaluation: EvaluationRun, result: Result) -> Document:
-    seen = result.measurement
-    unmeasured = dict.fromkeys(evaluation.options.gate.bounds, result.message)
+def _judgment_keys(evaluation: EvaluationRun, outcome: Outcome[Judgment]) -> Document:
+    result = outcome.value
+    seen, unmeasured = (
+        result.measurement if result else None,
+        dict.fromkeys(evaluation.settings.gate.bounds, outcome.message),
+    )
     data: dict[str, Any] = {
-        "input": str(result.input),
-        "status": "measured" if result.is_decided else "failed",
-        "message": result.message,
-        "passed": evaluation.passed([result]),
+        "passed": evaluation.passed([outcome]),
         "failed_limits": seen.verdict.failed_limits if seen else [],
         "undecided_limits": seen.verdict.undecided if seen else unmeasured,
         "stats": seen and seen.stats,
@@ -152,13 +156,13 @@ def _result_document(evaluation: EvaluationRun, result: Result) -> Document:
         "uncertainty": seen and seen.quality.uncertainty,
         "patches": seen.patches if seen else [],
         "outliers": seen.outliers if seen else [],
-        "excluded": result.excluded,
-        "missing": result.missing,
+        "excluded": result.excluded if result else (),
+        "missing": result.missing if result else (),
         "levels": seen.grades if seen else [],
         "light": seen and seen.light,
         "normalization": {"stops": seen.stops, "gains": seen.gains} if seen and seen.gains is not None else None,
     }
-    if evaluation.options.baseline is not None:
+    if evaluation.settings.baseline is not None:
         drift = seen.drift if seen else None
         data["causes"] = drift.causes if drift else []
         data["drift"] = drift and {name: value for name, value in vars(drift).items() if name != "causes"}

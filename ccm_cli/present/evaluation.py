@@ -8,6 +8,8 @@ from ccm_cli.errors import Notice, some_of
 from ccm_cli.evaluation.gate import FAILED, NOT_MEASURED, SEVERITY
 from ccm_cli.evaluation.standards import ONLY_COLOR
 from ccm_cli.formats.delimited import format_rows
+from ccm_cli.formats.kinds import JUNIT, PATCH_RESULTS, REPORT
+from ccm_cli.formats.outputs import Product, products
 from ccm_cli.formats.text import encode
 from ccm_cli.models.model import FittedModel
 from ccm_cli.names import METRIC_TITLES
@@ -15,19 +17,25 @@ from ccm_cli.present import summaries
 from ccm_cli.present.junit import Case, encode_junit
 from ccm_cli.present.report.content import Patches, Report, Section, Table
 from ccm_cli.present.reporting import encode_report, model_settings
-from ccm_cli.workflows.evaluating.judging import Measurement, Result
-from ccm_cli.workflows.evaluating.options import name_of
-from ccm_cli.workflows.evaluating.run import EvaluationRun
+from ccm_cli.workflows.batch.task import Outcome
+from ccm_cli.workflows.evaluating.judging import Judgment, Measurement, measurement_of, word_of
+from ccm_cli.workflows.evaluating.run import EvaluateSettings, EvaluationRun
 
 _MOST_DETAILED_SHOTS = 8
 
 
-def result_lines(result: Result, evaluation: EvaluationRun) -> list[str]:
+def evaluation_files(settings: EvaluateSettings) -> list[Product[EvaluationRun]]:
+    return products(
+        (settings.junit, JUNIT, _junit), (settings.report, REPORT, _report_page), (settings.csv, PATCH_RESULTS, _csv)
+    )
+
+
+def result_lines(result: Outcome[Judgment], evaluation: EvaluationRun) -> list[str]:
     lines = [result.message] if result.message else []
-    if (seen := result.measurement) is None:
+    if result.value is None or (seen := result.value.measurement) is None:
         return lines
-    lines += summaries.excluded_lines(result.excluded)
-    lines += [f"Missing from the table: {some_of(result.missing, 24)}."] if result.missing else []
+    lines += summaries.excluded_lines(result.value.excluded)
+    lines += [f"Missing from the table: {some_of(result.value.missing, 24)}."] if result.value.missing else []
     for status, meaning in (
         ("outlier", "Far from their reference, and counted toward the worst only"),
         ("known-outlier", "Far from their reference as in the model's own shot, and not counted"),
@@ -35,10 +43,10 @@ def result_lines(result: Result, evaluation: EvaluationRun) -> list[str]:
         if odd := [f"{each.patch} ({each.error:.1f})" for each in seen.outliers if each.status == status]:
             lines.append(f"{meaning}: {some_of(odd)}.")
     lines += [f"Corrected for a light of {seen.light}."] * (
-        evaluation.options.shooting.names_light and bool(seen.light.cct)
+        evaluation.settings.shooting.names_light and bool(seen.light.cct)
     )
     lines += _normalization_lines(seen)
-    return lines + (summaries.drift_lines(seen.drift, evaluation.options.gate.metric) if seen.drift else [])
+    return lines + (summaries.drift_lines(seen.drift, evaluation.settings.gate.metric) if seen.drift else [])
 
 
 def _normalization_lines(seen: Measurement) -> list[str]:
@@ -49,8 +57,8 @@ def _normalization_lines(seen: Measurement) -> list[str]:
     return [f"normalized: exposure changed by {seen.stops:+.2f} stop{balance}"]
 
 
-def grade_lines(seen: Measurement) -> list[str]:
-    levels = "; ".join(f"{grade.standard}, {grade.level or 'none'}" for grade in seen.grades)
+def grade_lines(seen: Measurement | None) -> list[str]:
+    levels = "; ".join(f"{grade.standard}, {grade.level or 'none'}" for grade in (seen.grades if seen else ()))
     return [f"The best levels whose color limits are met: {levels}."] if levels else []
 
 
@@ -59,66 +67,66 @@ def results_table(evaluation: EvaluationRun) -> Table:
     rows = [
         [
             str(result.input),
-            result.word,
-            *(summaries.stats_cells(seen.stats) if (seen := result.measurement) else blank),
+            word_of(result),
+            *(summaries.stats_cells(seen.stats) if (seen := measurement_of(result)) else blank),
         ]
-        for result in evaluation.results
+        for result in evaluation.outcomes
     ]
     rows += [[str(each.input), "Passed over", *blank] for each in evaluation.passed_over]
-    return Table([METRIC_TITLES[evaluation.options.gate.metric], "verdict", *summaries.STATS_HEADER], rows, 2)
+    return Table([METRIC_TITLES[evaluation.settings.gate.metric], "verdict", *summaries.STATS_HEADER], rows, 2)
 
 
-def _sections(result: Result, evaluation: EvaluationRun) -> list[Section]:
-    lines, gate = result_lines(result, evaluation), evaluation.options.gate
-    if (seen := result.measurement) is None:
-        return [Section(str(result.input), lines, result.overlay)]
+def _sections(result: Outcome[Judgment], evaluation: EvaluationRun) -> list[Section]:
+    lines, gate = result_lines(result, evaluation), evaluation.settings.gate
+    if (seen := measurement_of(result)) is None:
+        return [Section(str(result.input), lines, result.view)]
     patches = Patches("measured", seen.data, seen.predicted, seen.errors, gate.bounds.get("worst"))
     measures = summaries.measures_table(seen.quality, gate)
-    sections = [Section(str(result.input), lines, result.overlay, patches, measures)]
+    sections = [Section(str(result.input), lines, result.view, patches, measures)]
     if seen.grades:
         rows = [[grade.standard, grade.level or "none", grade.held_back_by] for grade in seen.grades]
         note = " ".join([ONLY_COLOR, *(f"{grade.standard}: {grade.source}" for grade in seen.grades)])
         levels = Table(["standard", "best level met", "what stops the next one"], rows, 3, note)
-        sections.append(Section(f"Digitization standards, for {result.input.name}", measures=levels))
+        sections.append(Section(f"Digitization standards, for {result.input}", measures=levels))
     return sections
 
 
-def _headline(evaluation: EvaluationRun, first: Result) -> str:
-    gate, words = evaluation.options.gate, [result.word for result in evaluation.results]
+def _headline(evaluation: EvaluationRun, first: Outcome[Judgment]) -> str:
+    gate, words = evaluation.settings.gate, [word_of(result) for result in evaluation.outcomes]
     if len(words) > 1:
-        return ", ".join(f"{words.count(word)} {word.lower()}" for word in SEVERITY if word in words) + "."
-    if (seen := first.measurement) is None:
+        return summaries.tally(words)
+    if (seen := measurement_of(first)) is None:
         return first.message
     figures = f"Mean {METRIC_TITLES[gate.metric]} {seen.stats.mean:.2f}, worst {seen.quality.values['worst']:.2f}."
     reason = seen.verdict.message
-    return figures + (f" Limits: {reason}." if reason else "" if gate.bounds else " No limit was given.")
+    return figures + (f" Limits: {reason}." if reason else "")
 
 
-def report_page(evaluation: EvaluationRun) -> bytes:
-    options, subject, gate = evaluation.options, evaluation.subject, evaluation.options.gate
-    ordered = sorted(evaluation.results, key=lambda result: SEVERITY.index(result.word))
+def _report_page(evaluation: EvaluationRun) -> bytes:
+    options, subject, gate = evaluation.settings, evaluation.subject, evaluation.settings.gate
+    ordered = sorted(evaluation.outcomes, key=lambda result: SEVERITY.index(word_of(result)))
+    worst = max((seen.stats.mean for result in ordered if (seen := measurement_of(result))), default=None)
     sections = [section for result in ordered[:_MOST_DETAILED_SHOTS] for section in _sections(result, evaluation)]
     if rest := ordered[_MOST_DETAILED_SHOTS:]:
         lines = [
             f"{result.input}: {line}"
             for result in rest
-            for line in result_lines(result, evaluation)
-            + (grade_lines(result.measurement) if result.measurement else [])
+            for line in result_lines(result, evaluation) + grade_lines(measurement_of(result))
         ]
         sections.append(Section(f"The other {len(rest)} inputs", lines))
-    baseline = "none" if options.baseline is None else str(name_of(options.baseline))
+    baseline = "none" if options.baseline is None else str(options.baseline)
     settings = {"metric": gate.metric, "normalize": options.normalize, "baseline": baseline}
-    settings["limits"] = ", ".join(f"{name} {bound:g}" for name, bound in gate.bounds.items()) or "none"
     if evaluation.chart:
         settings["reference"] = summaries.describe_chart(evaluation.chart)
     report = Report(
         f"Evaluation with {evaluation.title}",
-        ordered[0].word,
+        summaries.rated(word_of(ordered[0]), worst, gate.metric),
+        summaries.standard_of(gate),
         _headline(evaluation, ordered[0]),
         gate.metric,
         results_table(evaluation),
         sections,
-        notices=evaluation.notices,
+        notices=evaluation.warnings,
         settings=settings,
     )
     if isinstance(subject, FittedModel):
@@ -131,30 +139,30 @@ def _warning_lines(notices: Sequence[Notice]) -> list[str]:
     return [f"warning: {notice.message} [{notice.code}]" for notice in notices]
 
 
-def junit(evaluation: EvaluationRun) -> bytes:
+def _junit(evaluation: EvaluationRun) -> bytes:
     cases = []
-    for result in evaluation.results:
-        problem = {FAILED: "failure", NOT_MEASURED: "error"}.get(result.word)
-        measures = result.measurement.quality.values if result.measurement else {}
+    for result in evaluation.outcomes:
+        problem = {FAILED: "failure", NOT_MEASURED: "error"}.get(word_of(result))
+        measures = seen.quality.values if (seen := measurement_of(result)) else {}
         known = {name: value for name, value in measures.items() if value is not None}
         lines = result_lines(result, evaluation) + _warning_lines(result.notices)
         cases.append(Case(str(result.input), problem, result.message, lines, known))
     cases += [Case(str(each.input), "skipped", each.reason, [], {}) for each in evaluation.passed_over]
-    return encode_junit(f"ccm evaluate {evaluation.title}", cases, _warning_lines(evaluation.notices))
+    return encode_junit(f"ccm evaluate {evaluation.title}", cases, _warning_lines(evaluation.warnings))
 
 
-def csv(evaluation: EvaluationRun) -> bytes:
+def _csv(evaluation: EvaluationRun) -> bytes:
     """A row for each patch of each input, and one for an input that was not measured. What is not known is blank."""
     rows: list[list[str | float | None]] = []
-    for result in evaluation.results:
-        seen, capture = result.measurement, str(result.input)
-        if seen is None:
+    for result in evaluation.outcomes:
+        seen, capture = measurement_of(result), str(result.input)
+        if seen is None or result.value is None:
             rows.append([capture, "", "failed", *[None] * 7])
             continue
         for each in (*seen.patches, *seen.outliers):
             rows.append([capture, each.patch, each.status, each.error, *each.lab, *each.reference_lab])
-        unjudged = Counter(result.excluded) - Counter(each.patch for each in seen.outliers)
-        for status, names in (("left-out", unjudged.elements()), ("missing", result.missing)):
+        unjudged = Counter(result.value.excluded) - Counter(each.patch for each in seen.outliers)
+        for status, names in (("left-out", unjudged.elements()), ("missing", result.value.missing)):
             rows += [[capture, name, status, *[None] * 7] for name in names]
     header = ("capture", "patch", "status", "error", "L", "a", "b", "reference_L", "reference_a", "reference_b")
     return encode(format_rows(header, rows))

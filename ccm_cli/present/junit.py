@@ -1,10 +1,15 @@
 """JUnit XML, as CI servers read it."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from xml.etree import ElementTree
 
-from ccm_cli.errors import printable
+from ccm_cli.errors import CcmError, printable
+from ccm_cli.formats.kinds import JUNIT
+from ccm_cli.formats.outputs import save
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,23 @@ def encode_junit(name: str, cases: Sequence[Case], remarks: Sequence[str] = ()) 
     return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True) + b"\n"
 
 
-def encode_failure(message: str) -> bytes:
-    """For a run that measured nothing."""
-    return encode_junit("ccm evaluate", [Case("ccm evaluate", "error", message, [message], {})])
+@contextlib.contextmanager
+def failing_junit(path: object) -> Iterator[None]:
+    """If the block fails or is killed, a CI server finds that in the JUnit file, and not the last run's result."""
+
+    def record(message: str) -> None:
+        if isinstance(path, str | os.PathLike):
+            with contextlib.suppress(CcmError):  # the run itself says why this file may not be written
+                save(
+                    Path(path),
+                    JUNIT,
+                    encode_junit("ccm evaluate", [Case("ccm evaluate", "error", message, [message], {})]),
+                )
+
+    if isinstance(path, str | os.PathLike) and os.path.isfile(path):
+        record("the run did not finish.")
+    try:
+        yield
+    except Exception as error:
+        record(str(error) or type(error).__name__)
+        raise

@@ -7,8 +7,8 @@ import numpy as np
 from ccm_cli.models.conditions import Conditions
 from ccm_cli.models.lights.chart_lights import ChartLights, LightShot
 from ccm_cli.models.lights.factory import FactoryLights
-from ccm_cli.models.lights.prediction import COMMON_LAMPS, predict_errors
 from ccm_cli.models.model import FittedModel
+from ccm_cli.models.prediction import COMMON_LAMPS, predict_errors
 from ccm_cli.names import METRIC_TITLES
 from ccm_cli.present.report.content import LightsReport, Table
 from ccm_cli.workflows.fitting.lights import Fitted

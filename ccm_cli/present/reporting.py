@@ -1,11 +1,11 @@
-"""The report and the JUnit file of each command."""
+"""The reports of `compare` and `calibrate`, and what all reports share."""
 
 from dataclasses import replace
 
 from ccm_cli.colorimetry.statistics import summarize
-from ccm_cli.evaluation.gate import Gate
+from ccm_cli.evaluation.gate import MEASURED, NOT_MEASURED, Gate
 from ccm_cli.evaluation.quality import measure_quality
-from ccm_cli.formats.picture.jpeg import encode_jpeg
+from ccm_cli.formats.picture.overlay_file import as_jpeg
 from ccm_cli.formats.text import encode
 from ccm_cli.models.details import Details
 from ccm_cli.models.model import FittedModel
@@ -14,10 +14,8 @@ from ccm_cli.present import summaries
 from ccm_cli.present.lighting import lights_report, lights_table
 from ccm_cli.present.noise import noise_curves
 from ccm_cli.present.report.content import Patches, Report, Section
+from ccm_cli.workflows.calibrate import Calibration
 from ccm_cli.workflows.compare import Comparison
-from ccm_cli.workflows.extract import ExtractResult
-from ccm_cli.workflows.fitting.chartless import FactoryError
-from ccm_cli.workflows.fitting.lights import Fitted
 
 
 def encode_report(report: Report) -> bytes:
@@ -39,7 +37,7 @@ def compared_means(comparison: Comparison) -> list[tuple[str, float, float]]:
     ]
 
 
-def comparison_report(comparison: Comparison) -> Report:
+def comparison_report(comparison: Comparison) -> bytes:
     best, metric, sections = comparison.best, comparison.metric, []
     headline = "None of the models could be fitted."
     if best and best.fit and best.held_out and best.predicted is not None:
@@ -52,9 +50,11 @@ def comparison_report(comparison: Comparison) -> Report:
         sections = [Section(best.label, patches=patches, measures=measures)]
     if lines := summaries.unfitted_lines(comparison):
         sections.append(Section("Not fitted", lines))
-    return Report(
+    mean = best.held_out.mean if best and best.held_out else None
+    report = Report(
         f"Models compared on {comparison.source}",
-        "Measured" if best else "Not measured",
+        summaries.rated(MEASURED if best else NOT_MEASURED, mean, metric),
+        summaries.standard_of(Gate(metric)),
         headline,
         metric,
         sections=sections,
@@ -65,11 +65,13 @@ def comparison_report(comparison: Comparison) -> Report:
         notices=comparison.notices,
         settings={"table": comparison.source, "metric": metric, "held out by": comparison.validation},
     )
+    return encode_report(report)
 
 
-def calibration_report(
-    extracted: ExtractResult, whole: Fitted, factory: FactoryError | None, gate: Gate, comparison: Comparison | None
-) -> Report:
+def calibration_report(calibration: Calibration) -> bytes:
+    extracted, whole, gate = calibration.extracted, calibration.fitted, calibration.settings.fitting.gate
+    factory, comparison = calibration.factory, calibration.peers
+    assert whole
     model, verdict, fitted = whole.model, whole.verdict, whole.fits[0]
     data, kind, stats, predicted = fitted.data, fitted.error_kind, summarize(fitted.errors), fitted.predicted
     headline = f"Mean {kind} {METRIC_TITLES[model.metric]} {stats.mean:.2f}, worst {stats.max:.2f}."
@@ -80,19 +82,25 @@ def calibration_report(
     sections = [
         Section(
             str(shot.input),
-            [shot.message] if shot.message else summaries.excluded_lines(shot.excluded),
-            None if shot.overlay is None else encode_jpeg(shot.overlay),
+            summaries.excluded_lines(shot.value.shot.table.left_out) if shot.value else [shot.message],
+            shot.view and as_jpeg(shot.view),
         )
-        for shot in extracted.extractions
+        for shot in extracted.outcomes
     ]
     patches = Patches(kind, data, predicted, fitted.errors, gate.bounds.get("worst"))
-    measures = summaries.measures_table(measure_quality(data, predicted, model.stages, model.metric), gate)
+    quality = (
+        gate.measures(whole.evidence[0])
+        if whole.evidence
+        else measure_quality(data, predicted, model.stages, model.metric)
+    )
+    measures = summaries.measures_table(quality, gate)
     if several := lights_table(whole):
         sections.append(Section("The lights of the chart shots", measures=several))
     sections.append(Section(f"The fit, {kind}", summaries.model_lines(model), None, patches, measures))
-    return Report(
+    report = Report(
         f"Calibration of {model.capture.camera or 'a camera'} with the model {model.spec}",
-        verdict.word,
+        summaries.rated(verdict.word, stats.mean, model.metric),
+        summaries.standard_of(gate),
         headline + (f" Limits: {verdict.message}." if verdict.message else ""),
         model.metric,
         summaries.errors_table(model, factory),
@@ -101,8 +109,9 @@ def calibration_report(
         model.details,
         summaries.comparison_table(comparison) if comparison else None,
         compared_means(comparison) if comparison else (),
-        [*extracted.notices, *whole.notices],
+        [*extracted.warnings, *whole.notices],
         {"reference": summaries.describe_chart(extracted.chart), **model_settings(model)},
         lights_report(model),
         noise_curves(model, extracted.table),
     )
+    return encode_report(report)

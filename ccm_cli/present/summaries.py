@@ -1,13 +1,15 @@
 """Results in words and tables, which the terminal, the report and the JUnit file share."""
 
+from collections.abc import Sequence
 from dataclasses import astuple, replace
 
 from ccm_cli.charts.chart import Chart
 from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.errors import some_of
 from ccm_cli.evaluation.drift import Drift
-from ccm_cli.evaluation.gate import FAILED, PASSED, Gate
+from ccm_cli.evaluation.gate import FAILED, MEASURED, PASSED, SEVERITY, Gate
 from ccm_cli.evaluation.quality import Quality
+from ccm_cli.formats.settings.limits import standards
 from ccm_cli.models.model import FittedModel
 from ccm_cli.names import LIMITS, METRIC_TITLES
 from ccm_cli.present.diagnoses import shot_lines
@@ -92,7 +94,7 @@ def measures_table(quality: Quality, gate: Gate) -> Table:
     rows = []
     for name, value in quality.values.items():
         bound = gate.bounds.get(name)
-        word = "" if bound is None else replace(gate, bounds={name: bound}).judge(quality).word
+        word = "" if bound is None else replace(gate, bounds={name: bound}).compare(quality).word
         figures = ["–" if value is None else quality.describe(name, ".2f"), "" if bound is None else f"{bound:g}"]
         rows.append([name, _MEANINGS[name], *figures, {PASSED: "pass", FAILED: "FAIL"}.get(word, word and "undecided")])
     columns = 5 if gate.bounds else 3
@@ -109,3 +111,34 @@ def drift_lines(drift: Drift, metric: str) -> list[str]:
 
 def excluded_lines(excluded: tuple[str, ...]) -> list[str]:
     return [f"Left out: {some_of(excluded, 24)}."] if excluded else []
+
+
+def standard_of(gate: Gate) -> str:
+    """What a report's verdict was judged by."""
+    metric = METRIC_TITLES[gate.metric]
+    if not gate.has_limits:
+        good, fair = _rule_of_thumb(gate.metric)
+        rule = f"a mean {metric} of up to {good:g} is good, and one of up to {fair:g} is fair"
+        return f"No limits were given. By ccm's rule of thumb, {rule}."
+    titles = {level.name: f"{standard.title}, {level.title}" for standard in standards() for level in standard.levels}
+    sources = [*(f"the color limits of {titles[name]}" for name in gate.presets), *gate.files]
+    bounds = {**gate.bounds, "share left out": gate.most_excluded}
+    limits = ", ".join(f"{name.replace('_', ' ')} ≤ {bound:g}" for name, bound in bounds.items())
+    return f"Judged by {' and '.join(sources) or 'the limits that were given'}, in {metric}: {limits}."
+
+
+def _rule_of_thumb(metric: str) -> tuple[float, float]:
+    """FADGI's four stars allow a mean of 2. The older formulas give larger numbers for the same difference."""
+    return (3.5, 7.0) if metric in ("de76", "deuv") else (2.0, 4.0)
+
+
+def rated(word: str, mean: float | None, metric: str) -> str:
+    """A verdict, which without limits says how the mean error rates."""
+    if word != MEASURED or mean is None:
+        return word
+    good, fair = _rule_of_thumb(metric)
+    return f"{word}: {'good' if mean <= good else 'fair' if mean <= fair else 'poor'}"
+
+
+def tally(words: Sequence[str]) -> str:
+    return ", ".join(f"{words.count(word)} {word.lower()}" for word in SEVERITY if word in words) + "."

@@ -1,7 +1,7 @@
 """`compare`: several models on the same folds, or on the same test table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -11,8 +11,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.statistics import Stats, summarize
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.evaluation.testing import in_units, prepare_test
-from ccm_cli.formats.kinds import REPORT
-from ccm_cli.formats.outputs import claimed, targets, write_files
+from ccm_cli.formats.outputs import Product, claimed, encoded, write_files
 from ccm_cli.formats.table.tables import read_table
 from ccm_cli.models.method import Fit, Traits
 from ccm_cli.models.registry import Spec
@@ -29,7 +28,7 @@ from ccm_cli.models.validation import (
     train,
 )
 from ccm_cli.patches import MOST_OVER_FULL_SCALE, PatchTable
-from ccm_cli.settings import Values, settings_from
+from ccm_cli.settings import file_name, flag, setting
 from ccm_cli.workflows.fitting.table import FitOptions, cross_validate, treatment_of
 from ccm_cli.workflows.inputs.sources import load_spec
 from ccm_cli.workflows.parallel import Progress, Workers
@@ -123,22 +122,27 @@ def compare(
     return Comparison(options.metric, validation, table.source, rows, tested or data, notices)
 
 
+@dataclass(frozen=True)
+class CompareSettings:
+    fitting: FitOptions = field(default_factory=FitOptions)
+    test: Path | None = setting(None, file_name)
+    overwrite: bool = setting(False, flag)
+
+
 def compare_files(
-    path: Path, asked: Sequence[str | Path], test: Path | None, report: Path | None, values: Values, progress: Progress
+    path: Path,
+    asked: Sequence[str | Path],
+    settings: CompareSettings,
+    wanted: Sequence[Product[Comparison]],
+    progress: Progress,
 ) -> Comparison:
     """`asked` holds SPECs and the paths of configs."""
-    from ccm_cli.present import reporting
-
     specs = [
         (str(item), load_spec(config=item) if isinstance(item, Path) else load_spec(item))
         for item in asked or DEFAULT_MODELS
     ]
-    options = settings_from(FitOptions, values)
-    with (
-        claimed(targets((report, REPORT)), [path, test], overwrite=bool(values.get("overwrite"))),
-        Workers() as workers,
-    ):
-        comparison = compare(read_table(path), specs, options, workers, read_table(test) if test else None, progress)
-        if report:
-            write_files({report: reporting.encode_report(reporting.comparison_report(comparison))})
+    table, test = read_table(path), read_table(settings.test) if settings.test else None
+    with claimed(wanted, overwrite=settings.overwrite), Workers() as workers:
+        comparison = compare(table, specs, settings.fitting, workers, test, progress)
+        write_files(encoded(wanted, comparison))
     return comparison

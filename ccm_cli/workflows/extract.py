@@ -16,27 +16,25 @@ from ccm_cli.capture.finding.preview import Preview
 from ccm_cli.capture.frame import Box, FactoryMatrix, Frame
 from ccm_cli.capture.measuring import overlay
 from ccm_cli.capture.measuring.bayer_order import blame_bayer_order
-from ccm_cli.capture.measuring.measure import measure, windows
+from ccm_cli.capture.measuring.measure import Shot, measure, windows
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.charts.chart import Chart
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.captures import Capture
-from ccm_cli.formats.folders import find_inputs, passed_over_notices
 from ccm_cli.formats.kinds import OVERLAY, PATCH_TABLE
 from ccm_cli.formats.outputs import claimed, targets, write_files
-from ccm_cli.formats.picture.colors import Colors
-from ccm_cli.formats.picture.overlay_file import encode_overlay
+from ccm_cli.formats.picture.overlay_file import overlay_file, packed
 from ccm_cli.formats.settings.builtin_charts import is_builtin, other_designs
 from ccm_cli.formats.table.tables import encode_table, read_table
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.patches import PatchTable
-from ccm_cli.record import CaptureRecord
-from ccm_cli.settings import file_name, flag, name_or_file, numbers, parsed, setting
+from ccm_cli.settings import file_name, flag, name_or_file, numbers, setting, several
+from ccm_cli.workflows.batch.runner import BatchOptions, Inputs, run_each
+from ccm_cli.workflows.batch.task import Batch, Listener, Outcome, failure
 from ccm_cli.workflows.inputs.decoding import DecodeOptions, Decoder
 from ccm_cli.workflows.inputs.references import load_chart
 from ccm_cli.workflows.inputs.sources import load_lamp
 from ccm_cli.workflows.joining import join_captures
-from ccm_cli.workflows.parallel import Progress
 
 _FINE_WINDOW = 10  # preview pixels across the averaged area
 
@@ -61,23 +59,9 @@ class ExtractOptions:
 
 @dataclass(frozen=True, eq=False)
 class Extraction:
-    """One capture: its table, or why there is none."""
-
-    input: Capture
-    table: PatchTable | None = None
-    message: str = ""
-    corners: Array | None = None
-    overlay: Array | None = None
-    factory: tuple[FactoryMatrix, ...] = ()
-    colors: Colors | None = None  # what a finished picture says about its colors
-
-    @property
-    def excluded(self) -> tuple[str, ...]:
-        return () if self.table is None else self.table.left_out
-
-    @property
-    def notices(self) -> list[Notice]:
-        return [] if self.table is None else [notice.about(self.input.name) for notice in self.table.notices]
+    shot: Shot
+    corners: Array
+    factory: tuple[FactoryMatrix, ...]
 
 
 class Extractor:
@@ -94,13 +78,10 @@ class Extractor:
         elif options.positions:
             self._given = _grid_of_table(read_table(options.positions), chart)
 
-    def __call__(self, path: Capture) -> Extraction:
-        try:
-            return self.of_frame(path, self.decoder.read(path))
-        except CcmError as error:
-            return Extraction(path, message=str(error))
+    def __call__(self, path: Capture, threads: int = 1) -> Outcome[Extraction]:
+        return self.of_frame(path, self.decoder.read(path))
 
-    def of_frame(self, path: Capture, frame: Frame) -> Extraction:
+    def of_frame(self, path: Capture, frame: Frame) -> Outcome[Extraction]:
         levels = clip_levels(frame)
         whole = Preview.of(frame, levels)
         try:
@@ -114,24 +95,19 @@ class Extractor:
             error = blame_bayer_order(
                 refusal, frame, lambda other: self._place(path, other, Preview.of(other, levels), levels)
             )
-            picture = overlay.draw_refusal(frame, whole, error.marks) if self.draw else None
-            return Extraction(path, message=f"{path}: {error}", overlay=picture)
+            return failure(path, error, packed(overlay.draw_refusal(frame, whole, error.marks)) if self.draw else None)
 
         layout, reference = self.chart.layout, self.chart.reference
-        table = measure(frame, grid, self.chart, levels, preview.judge(grid, self.chart).errors)
+        shot = measure(frame, grid, self.chart, levels, preview.judge(grid, self.chart).errors)
         names: dict[str, Any] = {"capture": path.name, "chart": layout.name, "reference": reference.name}
-        table = table.with_record(replace(self.decoder.record(frame), **names, illuminant=reference.illuminant))
+        table = shot.table.with_record(replace(self.decoder.record(frame), **names, illuminant=reference.illuminant))
         own_layout = np.column_stack([layout.positions, np.full(len(table), layout.sample)])
         table = replace(table, source=str(path), layout=None if is_builtin(layout) else own_layout)
-        picture = overlay.draw_measured(frame, whole, table, windows(grid, self.chart)[1]) if self.draw else None
-        return Extraction(
-            path,
-            table,
-            corners=np.round(grid(layout.positions[layout.corners]), 2),
-            overlay=picture,
-            factory=frame.factory,
-            colors=frame.colors,
+        view = packed(overlay.draw_measured(frame, whole, table, windows(grid, self.chart)[1])) if self.draw else None
+        found = Extraction(
+            replace(shot, table=table), np.round(grid(layout.positions[layout.corners]), 2), frame.factory
         )
+        return Outcome(path, "measured", found, notices=found.shot.notices(), view=view)
 
     def _place(self, path: Capture, frame: Frame, whole: Preview, levels: Array) -> tuple[Grid, Preview]:
         others = partial(other_designs, self.chart.layout)
@@ -185,93 +161,55 @@ def _grid_of_table(table: PatchTable, chart: Chart) -> Grid:
     return grid_through_centers(chart.layout, table.centers[rows])
 
 
+@dataclass(frozen=True)
+class ExtractSettings:
+    finding: ExtractOptions = field(default_factory=ExtractOptions)
+    batch: BatchOptions = field(default_factory=BatchOptions)
+    light: tuple[Lamp, ...] = setting((), several(load_lamp))
+    output: Path | None = setting(None, file_name)
+    overlay: Path | None = setting(None, file_name)
+    overwrite: bool = setting(False, flag)
+
+
 @dataclass(frozen=True, eq=False)
-class ExtractResult:
+class Extracted(Batch[Extraction]):
     chart: Chart
-    extractions: list[Extraction]
     table: PatchTable | None  # None if no capture could be measured
-    notices: list[Notice]
-
-    @property
-    def failures(self) -> list[str]:
-        return [extraction.message for extraction in self.extractions if extraction.table is None]
-
-    def overlay_file(self, path: Path | None) -> dict[Path, bytes]:
-        """The captures' overlays, one below the other, if a file was asked for and any could be drawn."""
-        pictures = [extraction.overlay for extraction in self.extractions if extraction.overlay is not None]
-        return {path: encode_overlay(overlay.stacked(pictures), path)} if path and pictures else {}
 
 
 def load_extractor(options: ExtractOptions, *, draw: bool = False) -> Extractor:
-    """Reads every file that the options name, so that those are known as inputs before any output is claimed."""
     chart, notices = load_chart(options.chart, options.reference, options.illuminant)
     return Extractor(chart, Decoder(options.decode), options, draw=draw, notices=notices)
 
 
-def captures_among(
-    inputs: Sequence[Capture],
-    decode: DecodeOptions,
-    chart_shot: CaptureRecord | None = None,
-    used: Sequence[Path] = (),
-    recursive: bool | None = None,
-) -> tuple[list[Capture], list[Notice]]:
-    """A folder stands for the captures in it, other than the dark frames, the flats and what else is `used`."""
-    captures, notices, suffixes = list[Capture](), [], decode.suffixes(chart_shot or CaptureRecord())
-    for item in inputs:
-        if not isinstance(item, Path) or not item.is_dir():
-            captures.append(item)
-            continue
-        listing = find_inputs([item], suffixes, recursive=recursive, used=[*decode.files, *used])
-        listing.require_any(item, "RAW files or images")
-        captures += [each.path for each in listing.found]
-        notices += passed_over_notices(listing.passed_over)
-    return captures, notices
-
-
 def extract(
-    captures: Sequence[Capture],
-    extractor: Extractor,
-    lamps: Sequence[Lamp] = (),
-    progress: Progress = lambda *_: None,
-    *,
-    by_light: bool = False,
-    earlier: Sequence[Notice] = (),
-) -> ExtractResult:
-    """Measure the captures into one table, sorted into lights if asked. A bad capture does not stop the others."""
-    extractions = []
-    for path in captures:
-        extractions.append(extractor(path))
-        progress(len(extractions), len(captures))
-    notices = [*earlier, *extractor.notices, *(notice for extraction in extractions for notice in extraction.notices)]
-    if extractor.options.illuminant and not lamps and (name := extractor.chart.reference.illuminant) != "D50":
+    listed: Inputs, extractor: Extractor, settings: ExtractSettings, listener: Listener, *, by_light: bool = False
+) -> Extracted:
+    """Measure the captures into one table, sorted into lights if asked."""
+    extractor.decoder.check(settings.batch)
+    outcomes = run_each(extractor, listed.found, settings.batch, listener)
+    notices = [*listed.notices, *extractor.notices]
+    if extractor.options.illuminant and not settings.light and (name := extractor.chart.reference.illuminant) != "D50":
         message = (
             f"--illuminant {name} makes the model give colors as they look under {name}. It does not say what lit the "
             f"chart. If you meant your lamp, give --light {name} instead"
         )
         notices.append(Notice("illuminant-not-lamp", message))
-    tables = [extraction.table for extraction in extractions]
-    table = join_captures(tables, lamps, notices, by_light=by_light) if any(tables) else None
-    return ExtractResult(extractor.chart, extractions, table, notices)
+    tables = [outcome.value.shot.table if outcome.value else None for outcome in outcomes]
+    table = join_captures(tables, settings.light, notices, by_light=by_light) if any(tables) else None
+    return Extracted(outcomes, listed.passed_over, notices, extractor.chart, table)
 
 
-def extract_to_files(
-    captures: Sequence[Capture],
-    output: Path | None,
-    overlay_path: Path | None,
-    options: ExtractOptions,
-    light: object,
-    overwrite: bool,
-    progress: Progress = lambda *_: None,
-) -> ExtractResult:
+def extract_to_files(inputs: Sequence[Capture], settings: ExtractSettings, listener: Listener) -> Extracted:
     """Measure the captures, and write the table and the overlay. A refusal gets an overlay too."""
-    extractor = load_extractor(options, draw=overlay_path is not None)
-    lamps = [] if light is None else [parsed("light", light, load_lamp)]
-    captures, passed_over = captures_among(captures, options.decode)
-    with claimed(targets((output, PATCH_TABLE), (overlay_path, OVERLAY)), captures, overwrite=overwrite):
-        result = extract(captures, extractor, lamps, progress, earlier=passed_over)
-        files = result.overlay_file(overlay_path)
-        if output and result.table is not None:
-            files[output], notices = encode_table(result.table, output)
-            result = replace(result, notices=[*result.notices, *notices])
+    extractor = load_extractor(settings.finding, draw=settings.overlay is not None)
+    wanted = targets((settings.output, PATCH_TABLE), (settings.overlay, OVERLAY))
+    listed = extractor.decoder.inputs_among(inputs, settings.batch, wanted)
+    with claimed(wanted, overwrite=settings.overwrite):
+        result = extract(listed, extractor, settings, listener)
+        files = overlay_file(settings.overlay, (outcome.view for outcome in result.outcomes))
+        if settings.output and result.table is not None:
+            files[settings.output], notices = encode_table(result.table, settings.output)
+            result.notices.extend(notices)
         write_files(files)
     return result

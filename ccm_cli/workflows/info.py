@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,19 @@ import numpy as np
 
 from ccm_cli.capture.frame import Frame
 from ccm_cli.capture.saturation import clip_levels
-from ccm_cli.errors import CcmError, Notice, naming
-from ccm_cli.formats.folders import find_inputs, passed_over_notices
-from ccm_cli.formats.kinds import ICC_PROFILE, MODEL, PATCH_TABLE, refuse_other_kind
+from ccm_cli.errors import CcmError
+from ccm_cli.formats.captures import read_header
+from ccm_cli.formats.files import MAX_IMAGE_BYTES, check_readable
+from ccm_cli.formats.kinds import ICC_PROFILE, MODEL, PATCH_TABLE, PICTURE, RAW_FILE, refuse_other_kind
 from ccm_cli.formats.profile.model_json import model_file, read_model
 from ccm_cli.formats.table.tables import is_table, read_table
 from ccm_cli.models.conditions import Conditions
 from ccm_cli.models.model import FittedModel
 from ccm_cli.patches import PatchTable
-from ccm_cli.record import CaptureRecord
+from ccm_cli.record import CameraSettings, CaptureRecord
+from ccm_cli.settings import flag, setting
+from ccm_cli.workflows.batch.runner import BatchOptions, run_each
+from ccm_cli.workflows.batch.task import Batch, Listener, Outcome
 from ccm_cli.workflows.inputs.decoding import DecodeOptions, Decoder
 
 Facts = dict[str, Any]  # plain values. None is not known, or does not apply
@@ -25,41 +30,42 @@ _CURVES = {"raw": "linear", "linear": "linear", "srgb": "sRGB", "profile": "the 
 
 
 @dataclass(frozen=True)
-class Description:
-    input: Path
-    kind: str | None = None  # capture, table or model. None if the file could not be read
-    facts: Facts = field(default_factory=dict)
-    message: str = ""
-    notices: tuple[Notice, ...] = ()
+class InfoSettings:
+    decode: DecodeOptions = field(default_factory=DecodeOptions)
+    batch: BatchOptions = field(default_factory=BatchOptions)
+    header: bool = setting(False, flag)
 
 
-def describe_all(paths: Sequence[Path], options: DecodeOptions) -> tuple[list[Description], list[Notice]]:
+def describe_all(paths: Sequence[Path], settings: InfoSettings, listener: Listener) -> Batch[Facts]:
     """A folder stands for its model, if it has one, or else for its captures."""
-    descriptions, notices, decoder = [], [], Decoder(options)
-    for path in map(model_file, paths):
-        listing = find_inputs([path], options.suffixes(CaptureRecord()), used=options.files)
-        listing.require_any(path, "RAW files or images")
-        notices += passed_over_notices(listing.passed_over)
-        for found in listing.found:
-            try:
-                descriptions.append(describe(found.path, decoder))
-            except CcmError as error:
-                descriptions.append(Description(found.path, message=naming(found.path, error)))
-    return descriptions, notices + [notice.about(each.input) for each in descriptions for notice in each.notices]
+    decoder = Decoder(settings.decode)
+    if settings.header and settings.decode != DecodeOptions():
+        raise CcmError("--header reads no pixels, so the options on their values do not apply with it.")
+    listed = decoder.inputs_among(list(map(model_file, paths)), settings.batch)
+    outcomes = run_each(partial(_describe, decoder, settings.header), listed.found, settings.batch, listener)
+    return Batch(outcomes, listed.passed_over, listed.notices)
 
 
-def describe(path: Path, decoder: Decoder) -> Description:
+def _describe(decoder: Decoder, header_only: bool, path: Path, threads: int) -> Outcome[Facts]:
     if MODEL.describes(path) or path.suffix.lower() == ".json":
-        return Description(path, "model", _model_facts(read_model(path)))
+        model = read_model(path)
+        return Outcome(path, "read", {"kind": "model", **_model_facts(model)}, capture=model.capture.identity)
     if is_table(path) or PATCH_TABLE.describes(path):
         table = read_table(path)
-        return Description(path, "table", _table_facts(table), notices=table.notices)
+        facts = {"kind": "table", **_table_facts(table)}
+        return Outcome(path, "read", facts, notices=table.notices, capture=table.record().identity)
     if path.suffix.lower() in (".yaml", ".yml"):
         raise CcmError(f"{path}: this is no capture, table or model. If it describes a dump, give it as --sensor.")
     if ICC_PROFILE.describes(path):
         refuse_other_kind(path, "a capture, a table or a model")
+    if header_only:
+        check_readable(path, MAX_IMAGE_BYTES)
+        if not (RAW_FILE.describes(path) or PICTURE.describes(path)):
+            raise CcmError(f"{path}: this is no capture, table or model.")
+        return Outcome(path, "read", {"kind": "capture", **_camera_facts(read_header(path).settings)})
     frame = decoder.read(path)
-    return Description(path, "capture", _capture_facts(frame, decoder.record(frame)), notices=frame.notices)
+    facts = {"kind": "capture", **_capture_facts(frame, decoder.record(frame))}
+    return Outcome(path, "read", facts, notices=frame.notices)
 
 
 def _pattern_name(frame: Frame) -> str | None:
@@ -104,9 +110,9 @@ def _capture_facts(frame: Frame, record: CaptureRecord) -> Facts:
     }
 
 
-def _camera_facts(record: CaptureRecord) -> Facts:
-    names = ("camera", "unique_model", "iso", "gain_iso", "exposure_s", "f_number")
-    return {name: getattr(record, name) or None for name in names}
+def _camera_facts(record: CaptureRecord | CameraSettings) -> Facts:
+    names = ("unique_model", "iso", "gain_iso", "exposure_s", "f_number")
+    return vars(record.identity) | {name: getattr(record, name) or None for name in names}
 
 
 def _shot_facts(record: CaptureRecord) -> Facts:

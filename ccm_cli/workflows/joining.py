@@ -66,6 +66,9 @@ def join_captures(
         raise CcmError(
             f"the captures are from different cameras ({', '.join(sorted(cameras))}). Extract each by itself."
         )
+    if len(bodies := {table.record().serial.lstrip("0") for table in tables} - {""}) > 1:
+        message = f"the captures are from {len(bodies)} bodies of this camera, so the table suits none of them exactly"
+        notices.append(Notice("mixed-cameras", message))
     if len(set(names := [table.record().capture for table in tables])) < len(names):  # from different folders
         tables = [table.with_record(CaptureRecord(f"{names[at]} ({at + 1})")) for at, table in enumerate(tables)]
 

@@ -1,8 +1,11 @@
 """`measure`: the color of regions, in a corrected picture or in a capture through a model."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,94 +13,98 @@ from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
 from ccm_cli.capture.measuring import overlay
 from ccm_cli.capture.regions import Region
-from ccm_cli.colorimetry.spaces import ICC_D50, adaptation, display_colors
+from ccm_cli.colorimetry.spaces import ICC_D50, adaptation, display_colors, space_named
 from ccm_cli.develop.picture import Rendering
 from ccm_cli.develop.samples import Canvas, Sample, clipped_pixels, cut_off, sample
 from ccm_cli.develop.shooting import Shooting, other_light_notice
 from ccm_cli.develop.upright import as_displayed
-from ccm_cli.errors import CcmError, Notice, naming, some_of
+from ccm_cli.errors import CcmError, Notice, some_of
 from ccm_cli.formats.captures import Capture
-from ccm_cli.formats.delimited import format_rows
 from ccm_cli.formats.files import noted_inputs
-from ccm_cli.formats.kinds import OVERLAY, SAMPLE_COLORS
-from ccm_cli.formats.outputs import claimed, targets, write_files
+from ccm_cli.formats.kinds import OVERLAY
+from ccm_cli.formats.outputs import Product, claimed, encoded, targets, write_files
 from ccm_cli.formats.picture import stamp
-from ccm_cli.formats.picture.overlay_file import encode_overlay
-from ccm_cli.formats.text import encode
+from ccm_cli.formats.picture.overlay_file import overlay_file, packed
 from ccm_cli.models.model import FittedModel
-from ccm_cli.settings import Values, file_name, parsed, settings_from
+from ccm_cli.record import exposure_ratio
+from ccm_cli.settings import file_name, flag, setting
 from ccm_cli.transform.matrix import Matrix
 from ccm_cli.workflows.apply.corrector import Corrector
+from ccm_cli.workflows.batch.runner import BatchOptions, inputs_among, run_tasks
+from ccm_cli.workflows.batch.task import Batch, Listener, Outcome, Task, failure
 from ccm_cli.workflows.correct.findings import Findings
-from ccm_cli.workflows.correct.sidecar import stored_beside, stored_mask
-from ccm_cli.workflows.extract import captures_among
-from ccm_cli.workflows.inputs.decoding import DecodeOptions
-from ccm_cli.workflows.inputs.options import load_rendering, load_shooting
+from ccm_cli.workflows.correct.sidecar import has_foreign_sidecar, stored_beside, stored_mask
+from ccm_cli.workflows.inputs.options import Developing
 from ccm_cli.workflows.inputs.profiles import Profile
-from ccm_cli.workflows.parallel import Progress, core_count
 
-COLUMNS = ("capture", "region", *"LabXYZ", "L_std", "a_std", "b_std", "pixels", "clipped")
 _OVERLAY_SIDE, _MOST_OVERLAYS = 1400, 40
-_NOTABLY_CLIPPED = 0.01
+_NOTABLY_CLIPPED, _NOTICEABLE_STOPS = 0.01, 0.15
+
+
+@dataclass(frozen=True)
+class MeasureSettings:
+    developing: Developing = field(default_factory=Developing)
+    batch: BatchOptions = field(default_factory=BatchOptions)
+    overlay: Path | None = setting(None, file_name)
+    overwrite: bool = setting(False, flag)
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
-    input: Capture
-    samples: dict[str, Sample | None]  # by region. None where it could not be measured
-    message: str = ""  # why the picture or a region failed
-    notices: tuple[Notice, ...] = ()
-    overlay: Array | None = None
-    in_other_light: bool = False
+class Samples:
+    by_region: dict[str, Sample | None]  # None where it could not be measured
+    in_other_light: bool
 
-    def rows(self) -> list[list[object]]:
-        """In the order of COLUMNS."""
-        return [
-            [str(self.input), name]
-            + ([*each.lab, *each.xyz, *each.lab_std, each.pixels, each.clipped] if each else [None] * 9 + [0, 0])
-            for name, each in self.samples.items()
-        ]
+
+@dataclass(frozen=True, eq=False)
+class Measured(Batch[Samples]):
+    regions: Sequence[str]
+
+    def samples(self, outcome: Outcome[Samples]) -> dict[str, Sample | None]:
+        return outcome.value.by_region if outcome.value else dict.fromkeys(self.regions)
+
+    @property
+    def has_samples(self) -> bool:
+        return any(any(self.samples(outcome).values()) for outcome in self.outcomes)
 
 
 class Measurer:
-    def __init__(self, subject: FittedModel | Profile, regions: Sequence[Region], values: Values) -> None:
-        self.subject, self.regions, self.corrector = subject, regions, None
-        self.decode, self.rendering = settings_from(DecodeOptions, values), load_rendering(values)
+    def __init__(self, subject: FittedModel | Profile, regions: Sequence[Region], options: Developing) -> None:
+        self.subject, self.regions, self.options, self.corrector = subject, regions, options, None
         if isinstance(subject, FittedModel):
-            self.corrector = Corrector.of(subject, {**values, "space": "xyz", "exposure": "chart"})
-            self.decoder = self.corrector.decoder
-        elif load_shooting(values) != Shooting() or replace(self.rendering, space=Rendering.space) != Rendering():
+            rendering = replace(options.rendering, space=space_named("xyz"), exposure="chart")
+            self.corrector = Corrector(subject, replace(options, rendering=rendering))
+            self.decoder, self.notices = self.corrector.decoder, self.corrector.check()
+        elif options.shooting != Shooting() or options.rendering != Rendering():
             raise CcmError(
                 "the options for light, exposure and demosaicing need a ccm model. Give --model, or drop them."
             )
         else:
-            self.decoder = subject.decoder(self.decode)
+            self.decoder, self.notices = subject.decoder(options.decode), subject.balance_notices()
 
-    def __call__(self, capture: Capture, *, draw: bool = False) -> Measured:
-        try:
-            canvas, notices, missed = self._canvas(capture, self.decoder.read(capture))
-            samples = {region.name: sample(canvas, region.pixels(canvas.size)) for region in self.regions}
-        except CcmError as error:
-            return Measured(capture, dict.fromkeys(region.name for region in self.regions), naming(capture, error))
-        picture, message = f"this {canvas.size[1]}×{canvas.size[0]} picture", ""
-        if empty := [name for name, each in samples.items() if each is None]:
-            message = naming(capture, f"no pixel of {picture} lies in {some_of(empty)}.")
+    def __call__(self, capture: Capture, threads: int, *, draw: bool = False) -> Outcome[Samples]:
+        canvas, notices, missed = self._canvas(capture, self.decoder.read(capture), threads)
+        samples = {region.name: sample(canvas, region.pixels(canvas.size)) for region in self.regions}
+        picture = f"this {canvas.size[1]}×{canvas.size[0]} picture"
         if cut := [region.name for region in self.regions if region.is_cut(canvas.size) and samples[region.name]]:
             notices.append(Notice("outside", f"only the part of {some_of(cut)} that is within {picture} was measured"))
         if blown := [name for name, each in samples.items() if each and each.clipped > _NOTABLY_CLIPPED * each.pixels]:
             notices.append(
                 Notice("clipped", f"over 1% of the pixels are clipped, so the color is not true: {some_of(blown)}")
             )
-        about = tuple(notice.about(capture) for notice in notices)
-        return Measured(capture, samples, message, about, self._drawn(canvas, capture.name) if draw else None, missed)
+        outcome: Outcome[Samples] = Outcome(capture, "measured")
+        if empty := [name for name, each in samples.items() if each is None]:
+            outcome = failure(capture, f"no pixel of {picture} lies in {some_of(empty)}.")
+        view = packed(self._drawn(canvas, capture.name)) if draw else None
+        return replace(outcome, value=Samples(samples, missed), notices=tuple(notices), view=view)
 
-    def _canvas(self, capture: Capture, frame: Frame) -> tuple[Canvas, list[Notice], bool]:
+    def _canvas(self, capture: Capture, frame: Frame, threads: int) -> tuple[Canvas, list[Notice], bool]:
         """With the warnings, and whether the picture is in another light than the model's."""
-        clipped = clipped_pixels(frame, self.rendering.box_in(frame))
+        clipped = clipped_pixels(frame, self.options.rendering.box_in(frame))
         if self.corrector:
-            picture = self.corrector.correct(capture, frame, np.float32, core_count())
-            to_d50 = Matrix(adaptation(self.corrector.model.white_xyz, ICC_D50))
-            return Canvas(picture.pixels, to_d50.apply, clipped), list(picture.notices), picture.in_other_light
+            picture, model = self.corrector.correct(capture, frame, np.float32, threads), self.corrector.model
+            canvas = Canvas(picture.pixels, Matrix(adaptation(model.white_xyz, ICC_D50)).apply, clipped)
+            unmatched = [] if self.options.shooting.match_exposure else _shot_exposure_notices(frame, model)
+            return canvas, [*picture.notices, *unmatched], picture.in_other_light
         assert isinstance(self.subject, Profile)
         if frame.colors is None:
             raise CcmError(
@@ -106,11 +113,9 @@ class Measurer:
         values = frame.signal() if frame.alpha is None else np.dstack([frame.signal(), frame.alpha])
         notices = [*frame.notices, *self.subject.notices_for(frame.colors)]
         if isinstance(capture, Path) and stamp.is_stamped(capture) and (found := stamp.read_stamp(capture)):
-            stored = stored_beside(capture, found.recipe)
+            stored = (stored_beside(capture, found.recipe) or (capture, {}))[1]
             clipped |= stored_mask(stored, (clipped.shape[0], clipped.shape[1]))
-            chart = Findings.from_data(stored)
-            notices += [notice for notice in (chart.notices if chart else ()) if notice.code == "poor-fit"]
-            notices += _exposure_notices(found)
+            notices += _stamp_notices(capture, found, stored)
         pixels, to_xyz = as_displayed(values, frame, None), self.subject.model_for(frame.colors).apply
         if not frame.bounded:
             clipped |= cut_off(pixels[..., :3], to_xyz)
@@ -130,42 +135,62 @@ class Measurer:
         return overlay.draw_outlines(picture, title, ((each.name, shown(each)) for each in self.regions))
 
 
-def _exposure_notices(found: stamp.Stamp) -> list[Notice]:
-    if found.white is None or abs(found.white - 1) < 0.005:
+def _shot_exposure_notices(frame: Frame, model: FittedModel) -> list[Notice]:
+    """Other models have warned of this already, since it changes their hues too."""
+    ratio = exposure_ratio(frame.settings, model.capture.settings)
+    if not (ratio and model.exposure_invariant and abs(stops := math.log2(ratio)) > _NOTICEABLE_STOPS):
         return []
     message = (
-        f"it was written with the chart's white at {found.white:.3g} and not at 1, so its lightness is not the "
-        "sample's. Correct it again with --exposure chart"
+        f"it is exposed {stops:+.1f} stops from the chart shot, so its lightness is not the sample's. If the light is "
+        "the same, give --match-exposure"
     )
     return [Notice("other-exposure", message)]
 
 
-def measure(
-    inputs: Sequence[Capture], measurer: Measurer, values: Values, progress: Progress = lambda *_: None
-) -> tuple[list[Measured], list[Notice]]:
-    """Each input's regions, and the warnings. The table and the overlay are written if `values` names them."""
-    output, drawing = (values.get(name) and parsed(name, values[name], file_name) for name in ("output", "overlay"))
-    used, recursive = [*noted_inputs(), *filter(None, [drawing])], bool(values.get("recursive"))  # a mask is no input
-    captures, notices = captures_among(inputs, measurer.decode, measurer.decoder.chart_shot, used, recursive)
-    if drawing and len(captures) > _MOST_OVERLAYS:
-        notices.append(
-            Notice("passed-over", f"the overlay shows the first {_MOST_OVERLAYS} of the {len(captures)} pictures")
+def _stamp_notices(path: Path, found: stamp.Stamp, stored: Mapping[str, Any]) -> Iterator[Notice]:
+    """Of a picture that ccm corrected: what its pixels no longer show. `stored` is from its sidecar."""
+    if (chart := Findings.from_data(stored)) and chart.misfit:
+        yield Notice("poor-fit", f"the model that corrected it does not fit this chart (mean ΔE00 {chart.misfit:.1f})")
+    if not stored and (found.clipped or has_foreign_sidecar(path)):
+        message = (
+            "pixels that clipped in the camera may not be counted, since the model file that ccm correct writes beside "
+            "a picture is missing, or is another picture's. Measure the capture itself, with --model"
         )
-    results: list[Measured] = []
-    with claimed(
-        targets((output, SAMPLE_COLORS), (drawing, OVERLAY)), captures, overwrite=bool(values.get("overwrite"))
-    ):
-        for capture in captures:
-            results.append(measurer(capture, draw=bool(drawing) and len(results) < _MOST_OVERLAYS))
-            progress(len(results), len(captures))
-        files = {}
-        if output and any(any(result.samples.values()) for result in results):
-            files[output] = encode(format_rows(COLUMNS, (row for result in results for row in result.rows())))
-        if drawing and (pictures := [result.overlay for result in results if result.overlay is not None]):
-            files[drawing] = encode_overlay(overlay.stacked(pictures), drawing)
-        write_files(files)
-    notices += [
-        *(measurer.corrector.notices if measurer.corrector else ()),
-        *(n for each in results for n in each.notices),
-    ]
-    return results, notices + other_light_notice([result.input for result in results if result.in_other_light])
+        yield Notice("unknown-clipping", message)
+    if found.white == 0:
+        yield Notice(
+            "unknown-exposure", "its model was made without a chart shot, so its lightness is not the sample's"
+        )
+    elif found.white is not None and abs(found.white - 1) >= 0.005:
+        message = (
+            f"it was written with the chart's white at {found.white:.3g} and not at 1, so its lightness is not the "
+            "sample's. Correct it again with --exposure chart"
+        )
+        yield Notice("other-exposure", message)
+
+
+def measure(
+    given: Sequence[Capture],
+    measurer: Measurer,
+    settings: MeasureSettings,
+    wanted: Sequence[Product[Measured]],
+    listener: Listener,
+) -> Measured:
+    """The `wanted` files are written if any region could be measured."""
+    outputs, batch, decoder = [*wanted, *targets((settings.overlay, OVERLAY))], settings.batch, measurer.decoder
+    used = [path for path in noted_inputs() if path not in given]  # a mask or a dark frame in the folder is no input
+    listed = inputs_among(given, decoder.suffixes, batch, outputs, used, finished=measurer.corrector is None)
+    notices, drawn = [*listed.notices, *measurer.notices], _MOST_OVERLAYS if settings.overlay else 0
+    if len(listed.found) > drawn > 0:
+        notices.append(
+            Notice("passed-over", f"the overlay shows the first {drawn} of the {len(listed.found)} pictures")
+        )
+    with claimed(outputs, overwrite=settings.overwrite):
+        decoder.check(batch)
+        tasks = [Task(item, partial(measurer, draw=index < drawn)) for index, item in enumerate(listed.found)]
+        outcomes = run_tasks(tasks, batch, listener)
+        notices += other_light_notice([each.input for each in outcomes if each.value and each.value.in_other_light])
+        result = Measured(outcomes, listed.passed_over, notices, [region.name for region in measurer.regions])
+        files = overlay_file(settings.overlay, (outcome.view for outcome in outcomes))
+        write_files(encoded(wanted if result.has_samples else (), result) | files)
+    return result

@@ -14,7 +14,7 @@ from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.spectra import Scene, Spectra, tristimulus_weights
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.delimited import MAX_ROWS
-from ccm_cli.formats.files import check_pixels
+from ccm_cli.formats.files import check_pixels, note_inputs
 from ccm_cli.formats.kinds import PATCH_TABLE, SIMULATED_MARK, SIMULATED_SHOT
 from ccm_cli.formats.outputs import claimed, save, targets, write_files
 from ccm_cli.formats.raw.dng_writer import encode_dng
@@ -159,7 +159,8 @@ def simulate(options: SimulateOptions, output: Path) -> Simulated:
     as_shot = output.suffix.lower() == ".dng"
     wanted = targets((output, SIMULATED_SHOT if as_shot else PATCH_TABLE), (options.dark, SIMULATED_SHOT))
     named = (options.camera, options.reflectances, options.illuminant, options.reference_illuminant)
-    with claimed(wanted, named, overwrite=options.overwrite):
+    note_inputs(Path(name) for name in named if name)
+    with claimed(wanted, overwrite=options.overwrite):
         return _simulate(options, output, as_shot)
 
 

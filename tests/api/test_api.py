@@ -155,6 +155,7 @@ def test_bad_input_is_named(model, cause):
         ("extract", extract, ()),
         ("fit", fit, ("overwrite", "list_models")),
         ("evaluate", evaluate, ()),
+        ("measure", ccm_cli.measure, ()),
         (
             "apply",
             Model.correct,
@@ -171,7 +172,8 @@ def test_each_option_of_a_command_is_a_keyword(command, function, about_files):
 def test_read_image_and_info_take_every_option_on_reading():
     reading = {item.name for item in fields(DecodeOptions)} | {"demosaic", "crop"}
     assert set(inspect.signature(read_image).parameters) == {"path", *reading}
-    options = {option.name for option in group.commands["info"].params} - {"files", "json", "quiet"}
+    of_many_files = {"files", "recursive", "jobs", "scheduler"}
+    options = {option.name for option in group.commands["info"].params} - {"json", "quiet", *of_many_files}
     assert set(inspect.signature(ccm_cli.info).parameters) == {"path", *options}
 
 

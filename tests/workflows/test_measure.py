@@ -15,7 +15,7 @@ from ccm_cli.capture.regions import Polygon
 from tests.frames import REGIONS, jpeg, raw, sample_error, seen
 from tests.support import OLD_CHART
 
-pytestmark = [pytest.mark.filterwarnings("ignore::ccm_cli.CcmWarning"), pytest.mark.usefixtures("in_one_process")]
+pytestmark = pytest.mark.filterwarnings("ignore::ccm_cli.CcmWarning")
 # Two sRGB colors, and their CIELAB for D50 from Bruce Lindbloom's calculator.
 GRAY, RED = (119, 119, 119), (255, 0, 0)
 GRAY_LAB, RED_LAB = (50.03, 0, 0), (54.29, 80.81, 69.89)

@@ -9,6 +9,7 @@ from ccm_cli.capture.measuring.sampling import PatchSample
 from ccm_cli.colorimetry.cielab import are_neutral
 from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.errors import Notice, some_of
+from ccm_cli.patches import PatchTable
 
 REASONS = {
     "outside": "outside the frame",
@@ -78,11 +79,16 @@ def linearity_notices(exponent: float | None, encoding: str) -> list[Notice]:
     return [Notice("nonlinear", f"the grays are not linear: they follow a power of {exponent:.2f}, not 1. {remedy}")]
 
 
+def left_out_notices(table: PatchTable) -> list[Notice]:
+    notices, rows = [], list(zip(table.names, table.column("status"), table.weight, strict=True))
+    for status, reason in REASONS.items():
+        if affected := [name for name, own, weight in rows if own == status and not weight]:
+            notices.append(Notice(status, f"left out as {status} ({reason}): {some_of(affected, 24)}"))
+    return notices
+
+
 def patch_notices(names: Sequence[str], statuses: Sequence[str], samples: Sequence[PatchSample]) -> list[Notice]:
     notices = []
-    for status, reason in REASONS.items():
-        if affected := [name for name, own in zip(names, statuses, strict=True) if own == status]:
-            notices.append(Notice(status, f"left out as {status} ({reason}): {some_of(affected, 24)}"))
     rows = zip(names, statuses, samples, strict=True)
     if specked := [name for name, status, sample in rows if status == "ok" and sample.blemished > 0]:
         notices.append(Notice("blemish", f"dust or a glint was ignored on: {some_of(specked)}"))

@@ -1,7 +1,7 @@
 """What is wrong with a shot as a whole: its light, its black level and its exposure."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,33 +34,44 @@ def slope_notices(findings: LightingSurvey) -> list[Notice]:
     return [Notice("uneven-light", message)] if spread > _UNEVEN_LIGHT else []
 
 
-def offset_notices(findings: LightingSurvey, white_rgb: Array, frame: Frame) -> list[Notice]:
-    """Names the cause of what all the patches of a linear shot have too much, or too little."""
-    pedestal = find_pedestal(findings, white_rgb)
-    if pedestal and _can_be_black(frame, pedestal):
-        return [Notice("black-level", _wrong_black(frame, pedestal))]
-    glare = findings.lighting.glare
-    mean, tint = float(glare.mean()), f" ({by_channel(glare)})" if is_tinted(glare) else ""
-    if mean > _STRONG_GLARE:
+@dataclass(frozen=True, eq=False)
+class Glare:
+    """Enough to warn of, unless it is taken out."""
+
+    level: Array  # (3,) as a share of white
+    may_be_black: bool  # the file states no black level, and nothing in the picture is darker
+
+    @property
+    def notice(self) -> Notice:
+        mean, tint = float(self.level.mean()), f" ({by_channel(self.level)})" if is_tinted(self.level) else ""
+        if mean <= _STRONG_GLARE:
+            message = (
+                f"tinted glare colors the dark patches ({by_channel(self.level)} of white). Keep colored things away "
+                "from the chart, and check the black level"
+            )
+            return Notice("tinted-glare", message)
         message = (
             f"{'tinted ' * bool(tint)}glare adds {mean:.1%} of white to every patch{tint}. "
             "Shade the lens, and darken the surroundings"
         )
-        if frame.black_level == 0 and _darkest(frame) > 0.7 * float((glare * white_rgb).min()):
-            message += ". If the camera's black is above 0, give --black-level instead"
-        return [Notice("glare", message)]
-    if mean < -_STRONG_GLARE:
+        other_cause = ". If the camera's black is above 0, give --black-level instead"
+        return Notice("glare", message + other_cause * self.may_be_black)
+
+
+def offset_of(findings: LightingSurvey, white_rgb: Array, frame: Frame) -> Glare | Notice | None:
+    """What all the patches of a linear shot have too much, or too little: glare, or else a wrong black level."""
+    pedestal = find_pedestal(findings, white_rgb)
+    if pedestal and _can_be_black(frame, pedestal):
+        return Notice("black-level", _wrong_black(frame, pedestal))
+    glare = findings.lighting.glare
+    if (mean := float(glare.mean())) < -_STRONG_GLARE:
         cause = "Is the black level too high?"
         if frame.black_level == 0 and not _has_dark_frame(frame):
             cause = "The camera may have subtracted too much black, or applied a tone curve"
-        return [Notice("black-level", f"the dark patches are {-mean:.1%} of white too dark. {cause}")]
-    if tint and mean > 0:
-        message = (
-            f"tinted glare colors the dark patches ({by_channel(glare)} of white). Keep colored things away from "
-            "the chart, and check the black level"
-        )
-        return [Notice("tinted-glare", message)]
-    return []
+        return Notice("black-level", f"the dark patches are {-mean:.1%} of white too dark. {cause}")
+    if mean > _STRONG_GLARE:
+        return Glare(glare, frame.black_level == 0 and _darkest(frame) > 0.7 * float((glare * white_rgb).min()))
+    return Glare(glare, False) if mean > 0 and is_tinted(glare) else None
 
 
 def _darkest(frame: Frame) -> float:

@@ -1,5 +1,7 @@
 """From a frame and a placed grid to a checked patch table."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from ccm_cli.arrays import Array
@@ -11,9 +13,32 @@ from ccm_cli.capture.measuring.sampling import sample_patch
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.charts.chart import Chart
 from ccm_cli.colorimetry.white import estimate_white
+from ccm_cli.errors import Notice
 from ccm_cli.patches import PatchTable
 
 _FAR_IN_A_RENDERED_PICTURE = 22.0  # ΔE94
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """A chart as it was measured. What a later step may undo is kept as figures, and is put into words last."""
+
+    table: PatchTable  # with the warnings that hold whatever is done with it
+    glare: diagnosis.Glare | None
+    exponent: float | None  # of its grays
+    encoding: str
+
+    def counting(self, *statuses: str) -> "Shot":
+        return replace(self, table=self.table.counting(*statuses))
+
+    def notices(self, *, glare_removed: bool = False, curve_removed: bool = False) -> tuple[Notice, ...]:
+        curve = [] if curve_removed else checks.linearity_notices(self.exponent, self.encoding)
+        glare = [self.glare.notice] if self.glare and not (glare_removed or curve_removed) else []
+        return *checks.left_out_notices(self.table), *curve, *glare, *self.table.notices
+
+    def whole(self) -> PatchTable:
+        """The table with all its warnings."""
+        return replace(self.table, notices=self.notices())
 
 
 def windows(grid: Grid, chart: Chart) -> tuple[Array, Array]:
@@ -32,7 +57,7 @@ def _examined(rgb: Array, chart: Chart, centers: Array, ok: Array) -> tuple[Arra
     return white, examine_lighting(rgb / white, xyz, white_xyz, centers[ok], weight)
 
 
-def measure(frame: Frame, grid: Grid, chart: Chart, levels: Array, misfits: Array) -> PatchTable:
+def measure(frame: Frame, grid: Grid, chart: Chart, levels: Array, misfits: Array) -> Shot:
     """`levels` are the frame's clip levels, and `misfits` the patches' errors from `agreement`."""
     layout, reference = chart.layout, chart.reference
     centers, sides = windows(grid, chart)
@@ -50,7 +75,7 @@ def measure(frame: Frame, grid: Grid, chart: Chart, levels: Array, misfits: Arra
     if findings and white is not None and findings.lighting.shadow:
         lit = findings.lighting.corrected(rgb, centers, white)
     exponent = checks.gray_exponent(lit[ok], reference.xyz[ok], reference.white)
-    notices = checks.linearity_notices(exponent, frame.encoding)
+    notices, offset = list[Notice](), None
     linear = checks.looks_linear(exponent) and frame.encoding in ("raw", "linear")
     far = np.zeros(len(rgb), dtype=bool) if linear else ok & (misfits > _FAR_IN_A_RENDERED_PICTURE)
     if linear and findings:
@@ -63,13 +88,14 @@ def measure(frame: Frame, grid: Grid, chart: Chart, levels: Array, misfits: Arra
     if findings and white is not None:
         notices += diagnosis.shadow_notices(findings, [layout.names[row] for row in np.flatnonzero(ok)])
         if linear:
-            notices += diagnosis.offset_notices(findings, white, frame) + diagnosis.slope_notices(findings)
+            offset = diagnosis.offset_of(findings, white, frame)
+            notices += ([offset] if isinstance(offset, Notice) else []) + diagnosis.slope_notices(findings)
     notices += diagnosis.saturation_notices(frame, levels)
     if white is not None and "clipped" not in status:
         notices += diagnosis.exposure_notices(rgb[ok], white, frame, levels)
 
     count = len(rgb)
-    return PatchTable(
+    table = PatchTable(
         names=layout.names,
         rgb=rgb,
         weight=ok.astype(float),
@@ -85,3 +111,4 @@ def measure(frame: Frame, grid: Grid, chart: Chart, levels: Array, misfits: Arra
         text={"status": tuple(status)},
         notices=(*frame.notices, *checks.patch_notices(layout.names, list(status), samples), *notices),
     )
+    return Shot(table, offset if isinstance(offset, diagnosis.Glare) else None, exponent, frame.encoding)

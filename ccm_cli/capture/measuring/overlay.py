@@ -1,6 +1,6 @@
 """The overlay: the shot, with what was measured drawn on it. Stored orientation, like all coordinates."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import cv2
 import numpy as np
@@ -95,8 +95,3 @@ def draw_outlines(picture: Array, title: str, masks: Iterable[tuple[str, Array]]
             _label(canvas, name, np.array([left + width / 2, max(top - 12, 10)]), max(width, 90), _TEXT)
     _label(canvas, title, np.array([canvas.shape[1] / 2, 12]), canvas.shape[1] / 2, _TEXT)
     return canvas
-
-
-def stacked(pictures: Sequence[Array]) -> Array:
-    width = max(picture.shape[1] for picture in pictures)
-    return np.vstack([np.pad(picture, ((0, 0), (0, width - picture.shape[1]), (0, 0))) for picture in pictures])

@@ -11,14 +11,17 @@ from typing import BinaryIO
 
 import xxhash
 
-from ccm_cli.formats.files import MEGABYTE
+from ccm_cli.formats.files import MEGABYTE, noting_inputs
 from ccm_cli.formats.input_digest import InputDigest
 from ccm_cli.formats.picture import exr, jpeg, png, tiff
 
 # Raise it in a release that gives any input other pixels. A rerun then warns of the outputs that it keeps.
 RENDERER_VERSION = 2
 
-_STAMP = re.compile(rb"ccm renderer=(\d{1,6}) recipe=([0-9a-f]{32}) white=(\d\.\d+e[-+]\d\d) pixels=([0-9a-f]{32})")
+_STAMP = re.compile(
+    rb"ccm renderer=(\d{1,6}) recipe=([0-9a-f]{32}) white=(\d\.\d+e[-+]\d\d)"
+    rb"(?: clipped=(\d\.\d+))? pixels=([0-9a-f]{32})"
+)
 _FORMATS = {b"II": tiff, b"MM": tiff, b"\x89P": png, b"\xff\xd8": jpeg, b"\x76\x2f": exr}
 # Release 1.0.0 put this near the start of the file, with a digest of all the rest.
 _FIRST_STAMP = re.compile(rb"ccm recipe=([0-9a-f]{32}) digest=([0-9a-f]{32})")
@@ -30,7 +33,8 @@ class Stamp:
     renderer: int
     recipe: str
     digest: str
-    white: float | None = None  # the linear value that a perfect white has in the picture
+    white: float | None = None  # the linear value that a perfect white has in the picture. 0 if it is not known
+    clipped: float = 0.0  # the share of the pixels that saturated in the camera
 
     @property
     def is_older(self) -> bool:
@@ -48,9 +52,9 @@ def file_digest(path: Path) -> str:
     return InputDigest(path).hexdigest()
 
 
-def opening(recipe: str, white: float) -> str:
+def opening(recipe: str, white: float, clipped: float = 0.0) -> str:
     """The stamp up to the digest, which the writer adds."""
-    return f"ccm renderer={RENDERER_VERSION} recipe={recipe} white={white:.4e} pixels="
+    return f"ccm renderer={RENDERER_VERSION} recipe={recipe} white={white:.4e} clipped={clipped:.6f} pixels="
 
 
 def read_stamp(path: Path) -> Stamp | None:
@@ -58,20 +62,21 @@ def read_stamp(path: Path) -> Stamp | None:
     with path.open("rb") as file:
         head = file.read(MEGABYTE)
     try:
-        text = _FORMATS[head[:2]].read_stamp(path)
+        with noting_inputs():  # looking for a stamp does not make an input of an output
+            text = _FORMATS[head[:2]].read_stamp(path)
     except (OSError, MemoryError):
         raise
     except Exception:  # it is of another kind, or damaged
         text = b""
     if match := _STAMP.match(text):
-        return Stamp(int(match[1]), match[2].decode(), match[4].decode(), float(match[3]))
+        return Stamp(int(match[1]), match[2].decode(), match[5].decode(), float(match[3]), float(match[4] or 0))
     match = _FIRST_STAMP.search(head)
     return Stamp(1, match[1].decode(), match[2].decode()) if match else None
 
 
 def is_stamped(path: Path) -> bool:
     try:
-        return read_stamp(path) is not None
+        return path.is_file() and read_stamp(path) is not None
     except OSError:
         return False
 

@@ -28,7 +28,7 @@ from ccm_cli.formats.picture.content import (
 )
 from ccm_cli.formats.picture.spilling import SPILLED_FROM, spilled
 
-_GRAY, _RGB, _YCBCR, _MOSAIC, _LINEAR_RAW = 1, 2, 6, 32803, 34892
+_INVERSE_GRAY, _GRAY, _RGB, _YCBCR, _MOSAIC, _LINEAR_RAW = 0, 1, 2, 6, 32803, 34892
 _PREMULTIPLIED, _ALPHA = 1, 2
 _STRIP_STARTS, _STRIP_SIZES = 273, 279
 # TargetPrinter, which no camera writes and no catalog edits. With a private tag, libtiff would warn at every read.
@@ -100,7 +100,8 @@ def _rows_of(page: Any) -> Iterator[Array]:
 def _check_page(path: Path, page: Any, file_size: int) -> None:
     width, height, kind = page.imagewidth, page.imagelength, int(page.photometric)
     check_pixels(path, width, height)
-    if not (kind in (_GRAY, _RGB) or (kind == _YCBCR and page.compression == 7)):
+    is_mask = kind == _INVERSE_GRAY and page.bitspersample == 1  # as tifffile saves an array of booleans
+    if not (is_mask or kind in (_GRAY, _RGB) or (kind == _YCBCR and page.compression == 7)):
         name = getattr(page.photometric, "name", kind)
         raise CcmError(f"{path}: its color model is {name}, not RGB. Save it as RGB.")
     many = page.samplesperpixel > (_MOST_SAMPLES if kind == _RGB else 4) or page.size > 4 * MAX_PIXELS

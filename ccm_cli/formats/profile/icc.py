@@ -1,5 +1,6 @@
 """ICC profiles: writing version 2.4 matrix and table profiles, and reading a profile's tone curves."""
 
+import re
 import struct
 import unicodedata
 from collections.abc import Callable
@@ -45,6 +46,11 @@ def _in_ascii(text: str) -> bytes:
     """A version 2 profile's copyright can hold nothing else."""
     plain = unicodedata.normalize("NFKD", text.translate(_SPELLINGS))
     return "".join(char for char in plain if not unicodedata.combining(char)).encode("ascii", "replace")
+
+
+def is_exported_profile(data: bytes) -> bool:
+    """Whether `ccm export` wrote it."""
+    return data[36:44] == b"acsp\0\0\0\0" and bool(re.search(rb"[ \x01-\xff]ccm [a-z]", data[:1024]))
 
 
 def is_latin(text: str) -> bool:

@@ -38,7 +38,7 @@ def read_layout(path: Path) -> LayoutFile:
     if "reference" in values and "colors" in values:
         raise CcmError(f"{path}: it has both 'reference' and 'colors'. Keep one of the two.")
     reference = path.parent / values["reference"] if "reference" in values else None
-    note_inputs([reference])
+    note_inputs(filter(None, [reference]))
     source, design = str(path), values.get("design", "")
     if not isinstance(design, str):
         raise CcmError(f"{path}: 'design' must be text.")

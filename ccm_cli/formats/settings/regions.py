@@ -1,5 +1,6 @@
 """The regions to measure: rectangles and polygons in YAML, or a mask as a picture."""
 
+import io
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -12,6 +13,7 @@ from ccm_cli.capture.frame import stored_view
 from ccm_cli.capture.regions import Polygon, Region, mask_parts
 from ccm_cli.errors import CcmError, shorten
 from ccm_cli.formats.captures import read_stored
+from ccm_cli.formats.files import MAX_IMAGE_BYTES, read_bytes
 from ccm_cli.formats.kinds import PICTURE, Glimpse
 from ccm_cli.formats.yaml_file import check_keys, number_in, read_yaml
 
@@ -42,8 +44,9 @@ def _palette_mask(path: Path) -> tuple[Array, int] | None:
     """A labeling tool's palette only makes the labels visible. None if there is no palette, or it is damaged."""
     from PIL import Image, ImageOps
 
+    data = io.BytesIO(read_bytes(path, MAX_IMAGE_BYTES))
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=("PNG", "TIFF")) as image:
+        with warnings.catch_warnings(action="ignore"), Image.open(data, formats=("PNG", "TIFF")) as image:
             if image.mode != "P":
                 return None
             upright = ImageOps.exif_transpose(image)
@@ -53,7 +56,9 @@ def _palette_mask(path: Path) -> tuple[Array, int] | None:
     # A program that only packs a picture into a palette numbers its colors in any order.
     is_empty = ~colors[..., :3].any(axis=2) | (colors[..., 3] == 0)
     packed = (colors[..., :3] == colors[..., :1]).all() or (is_empty & (labels > 0)).any()
-    return colors if packed else labels, 1
+    # But it never gives one color two numbers.
+    distinct = colors.reshape(-1, 4)[np.unique(labels, return_index=True)[1]]
+    return colors if packed and len(np.unique(distinct, axis=0)) == len(distinct) else labels, 1
 
 
 def regions_of_mask(mask: Array) -> list[Region]:

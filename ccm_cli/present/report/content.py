@@ -73,7 +73,8 @@ class Card:
 @dataclass(frozen=True, eq=False)
 class Report:
     title: str
-    verdict: str  # Passed, Failed, Not measured or Measured
+    verdict: str  # Passed, Failed, Not measured, or without limits, Measured and a rating
+    standard: str  # what the verdict was judged by
     headline: str
     metric: str
     summary: Table | None = None

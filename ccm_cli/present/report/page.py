@@ -1,6 +1,7 @@
 """The report as one page of HTML that needs no other file and no network."""
 
 import base64
+import datetime
 from typing import Any
 
 import jinja2
@@ -84,6 +85,7 @@ def render_page(report: Report) -> str:
         report=report,
         metric=metric,
         version=VERSION,
+        date=datetime.date.today().isoformat(),
         swatches=_swatches,
         patch_pictures=lambda patches: _patch_pictures(patches, metric),
         light_pictures=_light_pictures(report.lights),

@@ -8,8 +8,8 @@ import numpy as np
 
 from ccm_cli.arrays import Array, release
 from ccm_cli.transform.curves import ChannelCurves
-from ccm_cli.transform.denoise import SHRINK, SIZES, Noise
 from ccm_cli.transform.engine import job
+from ccm_cli.transform.engine.denoise import SHRINK, SIZES, Noise
 from ccm_cli.transform.engine.program import program_of
 from ccm_cli.transform.engine.task import ALIGNMENT, Counts, Source, Steps
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import srgb_encode
-from ccm_cli.transform import denoise
 from ccm_cli.transform.chain import apply_chain
 from ccm_cli.transform.demosaic import demosaic_with_ceilings
+from ccm_cli.transform.engine import denoise
 from ccm_cli.transform.engine.task import Counts, Source, Steps
 
 _LARGEST = 1e6

@@ -9,7 +9,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.transform.chain import Chain
 from ccm_cli.transform.curves import ChannelCurves
 from ccm_cli.transform.demosaic import TOE
-from ccm_cli.transform.denoise import SHRINK, Noise
+from ccm_cli.transform.engine.denoise import SHRINK, Noise
 
 ALIGNMENT = SHRINK  # a part of a picture must start at a multiple of this, down and across
 Encoding = ChannelCurves | Literal["srgb"] | None

@@ -3,45 +3,50 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
+
+import numpy as np
+import xxhash
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
-from ccm_cli.develop.picture import Developed, Rendering, develop, require_known_scale
-from ccm_cli.develop.shooting import Shooting
+from ccm_cli.develop.picture import Developed, develop, require_known_scale
 from ccm_cli.errors import CcmError, Notice, naming
 from ccm_cli.formats.captures import Capture
-from ccm_cli.formats.profile.model_json import format_model
 from ccm_cli.models.model import FittedModel
-from ccm_cli.settings import Values, settings_from
-from ccm_cli.workflows.apply.recipe import option_ingredients
-from ccm_cli.workflows.inputs.decoding import DecodeOptions, Decoder, developing_tools
-from ccm_cli.workflows.inputs.options import load_rendering, load_shooting
+from ccm_cli.workflows.inputs.decoding import Decoder, developing_tools
+from ccm_cli.workflows.inputs.options import Developing
 
 
 @dataclass(frozen=True, eq=False)
 class Corrector:
     model: FittedModel
-    decode: DecodeOptions
-    shooting: Shooting
-    rendering: Rendering
-    notices: tuple[Notice, ...] = ()  # those that hold for every picture
+    options: Developing
 
-    @classmethod
-    def of(cls, model: FittedModel, values: Values) -> "Corrector":
-        shooting = load_shooting(values)
-        notices = tuple(shooting.check(model))
-        require_known_scale(model)
-        rendering = load_rendering(values)
+    def check(self) -> list[Notice]:
+        """Refuse once what would fail on every picture, and warn once of what holds for them all."""
+        shooting, rendering = self.options.shooting, self.options.rendering
+        notices = shooting.check(self.model)
+        require_known_scale(self.model)
         if shooting.sigma == "auto" and rendering.denoise != "off":
             raise CcmError(
                 "--sigma auto would tune the model for the noise that --denoise takes out. Give one of the two."
             )
-        return cls(model, settings_from(DecodeOptions, values), shooting, rendering, notices)
+        if rendering.exposure == "chart" and not self.model.knows_exposure:
+            message = (
+                "the model was made without a chart shot, so the exposure of a white is unknown, and lightness and "
+                "chroma are on an arbitrary scale. For true colors, calibrate with a chart in this light"
+            )
+            notices.append(Notice("unknown-exposure", message))
+        return notices
 
     @functools.cached_property
     def decoder(self) -> Decoder:
-        return Decoder(self.decode, self.model.capture)
+        return Decoder(self.options.decode, self.model.capture)
+
+    @property
+    def white(self) -> float:
+        """The output value of a perfect white, or 0 if nothing tells it."""
+        return self.options.rendering.gain(self.model) * self.model.knows_exposure
 
     def correct(
         self,
@@ -51,15 +56,19 @@ class Corrector:
         threads: int,
         passing: Callable[[Array], None] = lambda _: None,
     ) -> Developed:
-        tools = replace(developing_tools(threads), passing=passing)
+        tools, model = replace(developing_tools(threads), passing=passing), self.model
         try:
-            picture = develop(frame, self.model, self.shooting, self.rendering, tools, dtype)
+            picture = develop(frame, model, self.options.shooting, self.options.rendering, tools, dtype)
         except CcmError as error:
             raise CcmError(naming(capture, error)) from None
-        if self.model.picture and isinstance(capture, Path) and capture.name != self.model.table_name:
-            message = f"it gets the light, exposure and glare of {self.model.table_name}, whose own model this is"
-            return replace(picture, first_notices=(*picture.first_notices, Notice("other-picture", message)))
+        if model.picture and model.picture.get("fingerprint") != fingerprint(frame):
+            message = f"it gets the light, exposure and glare of {model.table_name}, whose own model this is"
+            doubt = "" if "fingerprint" in model.picture else ". The model is too old to tell if this is that picture"
+            notice = Notice("other-picture", message + (doubt or ", and it is another picture"))
+            return replace(picture, first_notices=(*picture.first_notices, notice))
         return picture
 
-    def ingredients(self) -> list[object]:
-        return [format_model(self.model), *option_ingredients(self.decode, self.shooting, self.rendering, self.model)]
+
+def fingerprint(frame: Frame) -> str:
+    """Tells a picture from others, whatever its name and its tags. Some rows are enough for that."""
+    return xxhash.xxh3_64(np.ascontiguousarray(frame.data[:: 1 + len(frame.data) // 256]).data).hexdigest()

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
-from ccm_cli.errors import CcmError, Notice, naming
+from ccm_cli.develop.picture import Developed
+from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import reason, showing_content
 from ccm_cli.formats.input_digest import InputDigest
 from ccm_cli.formats.metadata.carried import delivered
@@ -27,6 +28,7 @@ from ccm_cli.names import IMAGE_FORMATS, METADATA_CHOICES
 from ccm_cli.settings import choice, flag, setting
 from ccm_cli.workflows.apply.corrector import Corrector
 from ccm_cli.workflows.apply.recipe import Recipe
+from ccm_cli.workflows.batch.task import Outcome
 
 # Each format's suffix, sample type and writer.
 FORMATS: dict[str, tuple[str, type, Callable[[Path, Output], list[Notice]]]] = {
@@ -65,16 +67,12 @@ class Delivery:
     space: str | None = setting(None, str)  # None where the user named none, since JPEG has its own default
 
     def ingredients(self) -> list[object]:
-        """For the recipe. The default for metadata is left out, as release 1.0.0 had no such option."""
-        return [self.compress] if self.metadata == METADATA_CHOICES[0] else [self.compress, self.metadata]
+        """For the recipe, which leaves defaults out."""
+        return [self.format, self.compress, *[self.metadata] * (self.metadata != METADATA_CHOICES[0])]
 
-
-@dataclass(frozen=True)
-class Task:
-    input: Path
-    output: Path
-    threads: int = 1
-    timeout: float | None = None  # seconds. None allows for the input's size
+    @property
+    def dtype(self) -> type:
+        return FORMATS[self.format or "tiff"][1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,43 +84,17 @@ class NoiseUsed:
         return f"noise {':'.join(f'{value:.2g}' for value in self.sigma)}, {_NOISE_SOURCES[self.source]}"
 
 
-@dataclass(frozen=True)
-class Outcome:
-    input: Path
-    output: Path
-    status: str  # written, skipped or failed, or in a dry run, planned
-    message: str = ""
-    notices: tuple[Notice, ...] = ()
+@dataclass(frozen=True, eq=False)
+class Delivered:
+    """An output. Its outcome's status is written or skipped, or in a dry run, planned."""
+
     clipped: float | None = None  # for a picture that was written: as in `Developed`
     out_of_range: float | None = None
     tuning: NoiseTuning | None = None
     noise: NoiseUsed | None = None
     light: LightSeen | None = None
     in_other_light: bool = False
-    findings: Any = None  # what a command other than `apply` adds
-
-
-class Job(Protocol):
-    """What all the files of a batch share. It is sent to other processes."""
-
-    @property
-    def folder(self) -> Path:
-        """Where relative paths start."""
-
-    def run(self, task: Task) -> Outcome: ...
-
-
-def failure(task: Task, message: str) -> Outcome:
-    return Outcome(task.input, task.output, "failed", naming(task.input, message))
-
-
-def run_task(job: Job, task: Task) -> Outcome:
-    try:
-        return job.run(task)
-    except CcmError as error:
-        return failure(task, str(error))
-    except MemoryError:
-        return failure(task, "there is not enough memory for it. Try fewer --jobs.")
+    is_older: bool = False  # it was kept as an older renderer wrote it
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,53 +102,49 @@ class ApplyJob:
     corrector: Corrector
     delivery: Delivery
     recipe: Recipe  # of everything here that shapes the output
-    folder: Path
 
-    def run(self, task: Task) -> Outcome:
-        digest = InputDigest(task.input)
+    def run(self, output: Path, path: Path, threads: int) -> Outcome[Delivered]:
+        digest = InputDigest(path)
 
         def recipe() -> Recipe:
             return self.recipe.for_input(digest.hexdigest())
 
-        if kept_stamp(task.output, recipe, self.delivery.overwrite):
-            return Outcome(task.input, task.output, "skipped", "up to date")
+        if kept := kept_stamp(output, recipe, self.delivery.overwrite):
+            return Outcome(path, "skipped", Delivered(is_older=kept.is_older), "up to date")
         if self.delivery.dry_run:
-            return Outcome(task.input, task.output, "planned")
+            return Outcome(path, "planned", Delivered())
         with showing_content(digest.note):
-            frame = self.corrector.decoder.read(task.input)
-        return deliver(self.corrector, frame, task, self.delivery, recipe, digest.passing)
+            frame = self.corrector.decoder.read(path)
+        picture = self.corrector.correct(path, frame, self.delivery.dtype, threads, digest.passing)
+        done, notices = deliver(self.corrector, frame, picture, output, self.delivery, recipe)
+        return Outcome(path, "written", done, notices=notices)
 
 
 def deliver(
     corrector: Corrector,
     frame: Frame,
-    task: Task,
+    picture: Developed,
+    output: Path,
     delivery: Delivery,
     recipe: Callable[[], Recipe],
-    passing: Callable[[Array], None] = lambda _: None,
-) -> Outcome:
-    """Correct the task's frame, and write it with its stamp. The recipe is asked for last."""
-    assert delivery.format
-    _, dtype, write = FORMATS[delivery.format]
-    picture = corrector.correct(task.input, frame, dtype, task.threads, passing)
-    space, white, gain = corrector.rendering.space, corrector.model.white_xyz, corrector.rendering.gain(corrector.model)
+) -> tuple[Delivered, tuple[Notice, ...]]:
+    """Write a picture with its stamp. The recipe is asked for last."""
+    model, space, known = corrector.model, corrector.options.rendering.space, picture.noise
     metadata, settings, notices = delivered(frame.metadata, frame.settings, delivery.metadata)
-    about = space, space_profile(space, white), white, settings, metadata
-    with replacing(task.output) as partial:
-        notices += write(
-            partial, Output(picture.upright, *about, lambda: stamp.opening(recipe().digest, gain), delivery.compress)
+    about = space, space_profile(space, model.white_xyz), model.white_xyz, settings, metadata
+
+    def opening() -> str:
+        return stamp.opening(recipe().digest, corrector.white, picture.clipped)
+
+    with replacing(output) as partial:
+        notices += FORMATS[delivery.format or "tiff"][2](
+            partial, Output(picture.upright, *about, opening, delivery.compress)
         )
-    return Outcome(
-        task.input,
-        task.output,
-        "written",
-        notices=tuple(notice.about(task.input) for notice in (*picture.notices, *notices)),
-        clipped=picture.clipped,
-        out_of_range=picture.out_of_range,
-        tuning=picture.resolved.noise,
-        noise=NoiseUsed(known.source, known.sigma * corrector.model.full_scale) if (known := picture.noise) else None,
-        light=picture.resolved.light,
-        in_other_light=picture.in_other_light,
+    noise = NoiseUsed(known.source, known.sigma * model.full_scale) if known else None
+    shares, resolved = (picture.clipped, picture.out_of_range), picture.resolved
+    return Delivered(*shares, resolved.noise, noise, resolved.light, picture.in_other_light), (
+        *picture.notices,
+        *notices,
     )
 
 

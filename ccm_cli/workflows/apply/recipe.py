@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 import xxhash
 
-from ccm_cli.develop.picture import Rendering
-from ccm_cli.develop.shooting import Shooting
 from ccm_cli.formats.picture.stamp import file_digest
 from ccm_cli.models.model import FittedModel
 from ccm_cli.names import SPACES
 from ccm_cli.settings import changed_from_defaults
-from ccm_cli.workflows.inputs.decoding import DecodeOptions
+from ccm_cli.workflows.inputs.options import Developing
 
 _FIRST_OPTIONS = ("space", "exposure", "white", "match_exposure", "demosaic", "sigma")  # their order is in `by_repr`
 
@@ -43,10 +41,9 @@ def _canonical(parts: object) -> str:
     return json.dumps(rounded, sort_keys=True, separators=(",", ":"))
 
 
-def option_ingredients(
-    decode: DecodeOptions, shooting: Shooting, rendering: Rendering, model: FittedModel | None
-) -> list[object]:
+def option_ingredients(options: Developing, model: FittedModel | None) -> list[object]:
     """All that shapes an output besides its input and model."""
+    decode, shooting, rendering = options.decode, options.shooting, options.rendering
     digests: dict[object, str] = {path: file_digest(path) for path in decode.files}
     frames = [[digests[path] for path in group] for group in (decode.dark, decode.flat, decode.files)]
     # Defaults are left out, so that a later option with a default does not outdate every output.

@@ -1,14 +1,14 @@
-"""The same file jobs on a Dask cluster whose machines share their storage, through the `cluster` extra."""
+"""The same tasks on a Dask cluster whose machines share their storage, through the `cluster` extra."""
 
 import logging
 import uuid
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from typing import Any
 
 from ccm_cli.errors import CcmError, shorten
 from ccm_cli.formats.files import reason
-from ccm_cli.workflows.apply.file_job import Job, Outcome, Task, failure
-from ccm_cli.workflows.batch.isolation import IsolatedWorkers
+from ccm_cli.workflows.batch.isolation import IsolatedWorkers, Work
+from ccm_cli.workflows.batch.task import Done, failure
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 
@@ -16,23 +16,23 @@ _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 class _Plugin:
     """Holds one batch's isolated processes on each worker, also on one that joins later."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, work: Work) -> None:
+        self.work = work
 
     def setup(self, worker: Any) -> None:
-        self.workers = IsolatedWorkers(self.job)
+        self.workers = IsolatedWorkers(self.work)
 
     def teardown(self, worker: Any) -> None:
         self.workers.close()
 
 
-def _run(task: Task, batch: str) -> Outcome:
+def _run(index: int, batch: str) -> Done:
     from distributed import get_worker
 
-    return get_worker().plugins[batch].workers.run(task)
+    return get_worker().plugins[batch].workers.run(index, 1)
 
 
-def run_on_cluster(address: str, job: Job, tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
+def run_on_cluster(address: str, work: Work) -> Generator[tuple[int, Done], None, None]:
     """In the order that they finish. The scheduler gives a lost worker's files to the others."""
     try:
         import distributed
@@ -51,24 +51,22 @@ def run_on_cluster(address: str, job: Job, tasks: Sequence[Task]) -> Generator[O
     with client:
         try:
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-            client.register_plugin(type("Batch", (_Plugin, distributed.WorkerPlugin), {})(job), name=batch)
+            client.register_plugin(type("Batch", (_Plugin, distributed.WorkerPlugin), {})(work), name=batch)
         except Exception as error:  # whatever the workers raised
             raise CcmError(
                 f"--scheduler {address}: it has no workers, or they lack this ccm ({shorten(error, 90)})."
             ) from None
-        futures = dict(
-            zip(
-                client.map(_run, tasks, batch=batch, key=[f"{batch}-{n}" for n in range(len(tasks))]),
-                tasks,
-                strict=True,
-            )
-        )
+        numbers = range(len(work.tasks))
+        futures = client.map(_run, numbers, batch=batch, key=[f"{batch}-{index}" for index in numbers])
+        index_of = dict(zip(futures, numbers, strict=True))
         try:
             for future in distributed.as_completed(futures, loop=client.loop):
                 try:
-                    yield future.result()
+                    done = future.result()
                 except Exception as error:
-                    yield failure(futures[future], f"the cluster could not finish it ({shorten(reason(error), 90)}).")
+                    cause = f"the cluster could not finish it ({shorten(reason(error), 90)})."
+                    done = failure(work.tasks[index_of[future]].input, cause), set()
+                yield index_of[future], done
         finally:
             if client.status == "running":
                 client.unregister_worker_plugin(batch)

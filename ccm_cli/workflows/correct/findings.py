@@ -4,16 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from ccm_cli.arrays import Array
 from ccm_cli.errors import Notice
-from ccm_cli.evaluation.quality import Quality, measure_quality
+from ccm_cli.evaluation.evidence import Coverage, Evidence
+from ccm_cli.evaluation.quality import Quality
 from ccm_cli.models.lights.light import LightSeen
-from ccm_cli.models.model import FittedModel
-from ccm_cli.models.training import Training
 from ccm_cli.names import LIMITS, METRICS
-from ccm_cli.patches import PatchTable
 
 
 @dataclass(frozen=True)
@@ -21,55 +16,44 @@ class Findings:
     patches_used: int
     left_out: tuple[str, ...]
     metric: str
-    quality: Quality  # held out, with the glare removed as it is in the picture
+    evidence: Evidence  # held out, with the glare removed as it is in the picture
     light: LightSeen
     glare: float | None  # as a share of white. None if it was not estimated
+    misfit: float | None  # the mean ΔE00, if the model is too poor for the colors to be trusted
     notices: tuple[Notice, ...]
-
-    @classmethod
-    def of(
-        cls,
-        table: PatchTable,
-        data: Training,
-        held_out: Array | None,
-        model: FittedModel,
-        light: LightSeen,
-        glare: float | None,
-        notices: Sequence[Notice],
-    ) -> "Findings":
-        if held_out is None:
-            quality = Quality(dict.fromkeys(LIMITS), {}, dict.fromkeys(LIMITS, "there is no held-out error"))
-        else:
-            quality = measure_quality(data, held_out, model.stages, model.metric)
-        quality = quality.with_value("excluded", float(np.mean(table.weight == 0)))
-        # The chart's checks warn of these, but here they are measured and taken out.
-        undone = ("glare", "tinted-glare", *["nonlinear"] * bool(model.tone)) if model.tone or glare else ()
-        kept = (notice for notice in notices if notice.code not in undone)
-        return cls(len(data), table.left_out, model.metric, quality, light, glare, tuple(dict.fromkeys(kept)))
+    knows_outliers: bool = True  # release 1.1.0 stored nothing of the patches that it left out
 
     def with_notices(self, notices: Sequence[Notice]) -> "Findings":
         return replace(self, notices=tuple(dict.fromkeys([*self.notices, *notices])))
 
     def as_data(self) -> dict[str, Any]:
-        return asdict(self)
+        own = {name: value for name, value in asdict(self).items() if name not in ("evidence", "knows_outliers")}
+        return own | asdict(self.evidence)
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "Findings | None":
         """None if the file has been edited past use."""
         try:
-            quality = Quality(**data["quality"])
-            if not all(isinstance(quality.values[name], float | int | None) for name in (*LIMITS, "excluded")):
+            used, left_out = int(data["patches_used"]), tuple(data["left_out"])
+            qualities = [
+                Quality(**data[key]) for key in ("quality", "with_outliers" if "coverage" in data else "quality")
+            ]
+            if not all(isinstance(each.values[name], float | int | None) for each in qualities for name in LIMITS):
                 return None
+            faulty, outliers = (tuple(data.get("coverage", {}).get(key, ())) for key in ("faulty", "outliers"))
             notices = tuple(Notice(**notice) for notice in data["notices"])
-            glare = None if data["glare"] is None else float(data["glare"])
+            was_poor = any(notice.code == "poor-fit" for notice in notices)
+            glare, misfit = data["glare"], data.get("misfit", qualities[0].values["mean"] if was_poor else None)
             return cls(
-                int(data["patches_used"]),
-                tuple(data["left_out"]),
+                used,
+                left_out,
                 METRICS[METRICS.index(data["metric"])],
-                quality,
+                Evidence(Coverage(used + len(left_out), faulty, outliers), *qualities),
                 LightSeen(**data["light"]),
-                glare,
+                glare and float(glare),
+                misfit and float(misfit),
                 notices,
+                "coverage" in data or not left_out,
             )
-        except (KeyError, TypeError, ValueError, AssertionError):
+        except (KeyError, TypeError, ValueError, AttributeError, AssertionError):
             return None

@@ -1,31 +1,31 @@
 """One picture of a `correct` batch: its model, its pixels, and what its chart showed."""
 
 import contextlib
-import functools
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ccm_cli.capture.measuring import overlay
 from ccm_cli.develop.samples import clipped_pixels
-from ccm_cli.errors import CcmError, Notice
-from ccm_cli.formats.outputs import require_replaceable, write_files
+from ccm_cli.errors import CcmError, naming
+from ccm_cli.evaluation.gate import Verdict
+from ccm_cli.formats.outputs import replacing, require_replaceable
 from ccm_cli.formats.picture import stamp
 from ccm_cli.formats.profile.model_json import encode_model, read_model
-from ccm_cli.workflows.apply.file_job import Delivery, Outcome, Task, deliver, failure, kept_stamp
+from ccm_cli.workflows.apply.file_job import Delivered, Delivery, deliver, kept_stamp
 from ccm_cli.workflows.apply.recipe import Recipe
+from ccm_cli.workflows.batch.task import FAILED, Outcome, failure
 from ccm_cli.workflows.correct.corrector import ChartCorrector
 from ccm_cli.workflows.correct.findings import Findings
-from ccm_cli.workflows.correct.sidecar import mask_as_data, model_beside, stored_beside
+from ccm_cli.workflows.correct.sidecar import mask_as_data, stored_beside
 from ccm_cli.workflows.correct.thumbnails import shrunk, thumbnail_of_file
-from ccm_cli.workflows.extract import Extractor
 
 
-@dataclass(frozen=True)
-class Picture:
-    """What `correct` adds to a file's outcome."""
-
-    chart: Findings | None
-    thumbnail: bytes | None = None  # JPEG
+@dataclass(frozen=True, eq=False)
+class CorrectedPicture:
+    delivered: Delivered
+    sidecar: Path
+    chart: Findings | None = None  # None in a dry run, for a picture that is yet to be done
+    verdict: Verdict = Verdict()
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,53 +33,62 @@ class CorrectJob:
     corrector: ChartCorrector
     delivery: Delivery
     recipe: Recipe
-    folder: Path
     thumbnails: bool
 
-    @functools.cached_property
-    def _extractor(self) -> Extractor:
-        return self.corrector.extractor()
-
-    def run(self, task: Task) -> Outcome:
-        recipe = self.recipe.for_input(stamp.file_digest(task.input))
-        current = kept_stamp(task.output, lambda: recipe, self.delivery.overwrite)
-        stored, judged_by = stored_beside(task.output, current.recipe) if current else {}, self.corrector.judged_by
-        if stored.get("judged_by") == judged_by and (findings := Findings.from_data(stored)):
-            return self._with(Outcome(task.input, task.output, "skipped", "up to date"), findings)
-        _require_own_model_file(task, self.delivery.overwrite)
+    def run(self, output: Path, sidecar: Path, path: Path, threads: int) -> Outcome[CorrectedPicture]:
+        recipe = self.recipe.for_input(stamp.file_digest(path))
+        if (kept := kept_stamp(output, lambda: recipe, self.delivery.overwrite)) and (
+            known := self._known(output, kept)
+        ):
+            return self._judged(Outcome(path, "skipped", known, "up to date"), output)
+        _require_own_model_file(sidecar, self.delivery.overwrite)
         if self.delivery.dry_run:
-            return Outcome(task.input, task.output, "planned")
-
-        frame = self._extractor.decoder.read(task.input)
+            return Outcome(path, "planned", CorrectedPicture(Delivered(), sidecar))
+        frame = self.corrector.extractor.decoder.read(path)
         try:
-            if (shot := self._extractor.of_frame(task.input, frame)).table is None:
-                raise CcmError(shot.message)
-            model, findings = self.corrector.model_of(shot.table)
+            model, findings = self.corrector.model_of(path, frame)
         except CcmError as error:
-            earlier = f" {task.output} is from an earlier run." if task.output.exists() else ""
-            thumbnail = shrunk(overlay.plain_view(frame)) if self.thumbnails else None
-            return replace(failure(task, f"{error}{earlier}"), findings=Picture(None, thumbnail))
+            earlier = f" {output} is from an earlier run." if output.exists() else ""
+            return failure(path, f"{error}{earlier}", shrunk(overlay.plain_view(frame)) if self.thumbnails else None)
         # The model comes second and names the recipe, so a run that is killed between the two is done again.
-        outcome = deliver(self.corrector.corrector_for(model), frame, task, self.delivery, lambda: recipe)
-        prefix = f"{task.input}: "
-        findings = findings.with_notices(
-            [Notice(each.code, each.message.removeprefix(prefix)) for each in outcome.notices]
+        corrector = self.corrector.corrector_for(model)
+        picture = corrector.correct(path, frame, self.delivery.dtype, threads)
+        delivered, notices = deliver(corrector, frame, picture, output, self.delivery, lambda: recipe)
+        findings = findings.with_notices(notices)
+        about = {"recipe": recipe.digest, "judged_by": self.corrector.judged_by, **model.picture, **findings.as_data()}
+        if delivered.clipped or frame.colors:
+            about |= mask_as_data(clipped_pixels(frame, corrector.options.rendering.box_in(frame)))
+        with replacing(sidecar) as partial:
+            partial.write_bytes(encode_model(replace(model, picture=about)))
+        done = CorrectedPicture(replace(delivered, light=findings.light), sidecar, findings)
+        return self._judged(Outcome(path, "written", done), output)
+
+    def _known(self, output: Path, kept: stamp.Stamp) -> CorrectedPicture | None:
+        """What an earlier run found, if that is enough for this run's verdict."""
+        sidecar, stored = stored_beside(output, kept.recipe) or (output, {})
+        if stored.get("judged_by") != self.corrector.judged_by or not (findings := Findings.from_data(stored)):
+            return None
+        if self.corrector.gate.has_limits and not findings.knows_outliers:
+            return None
+        return CorrectedPicture(Delivered(light=findings.light, is_older=kept.is_older), sidecar, findings)
+
+    def _judged(self, outcome: Outcome[CorrectedPicture], output: Path) -> Outcome[CorrectedPicture]:
+        """A picture that misses a limit has been written, and has failed."""
+        assert outcome.value and outcome.value.chart
+        chart = outcome.value.chart
+        verdict, view = (
+            self.corrector.gate.judge(chart.evidence),
+            thumbnail_of_file(output) if self.thumbnails else None,
         )
-        about = {"recipe": recipe.digest, "judged_by": judged_by, **findings.as_data()}
-        if outcome.clipped or frame.colors:
-            about |= mask_as_data(clipped_pixels(frame, self.corrector.rendering.box_in(frame)))
-        write_files({model_beside(task.output): encode_model(replace(model, picture=about))})
-        return self._with(outcome, findings)
-
-    def _with(self, outcome: Outcome, findings: Findings) -> Outcome:
-        thumbnail = thumbnail_of_file(outcome.output) if self.thumbnails else None
-        notices = tuple(notice.about(outcome.input) for notice in findings.notices)
-        return replace(outcome, notices=notices, light=findings.light, findings=Picture(findings, thumbnail))
+        outcome = replace(outcome, value=replace(outcome.value, verdict=verdict), notices=chart.notices, view=view)
+        if verdict.passed is False:
+            return replace(outcome, status=FAILED, message=naming(outcome.input, f"{verdict.message}."))
+        return outcome
 
 
-def _require_own_model_file(task: Task, overwrite: bool) -> None:
+def _require_own_model_file(path: Path, overwrite: bool) -> None:
     """Another program's sidecar, or a camera's model, may have that name."""
-    require_replaceable(path := model_beside(task.output))
+    require_replaceable(path)
     if not path.is_file() or not path.stat().st_size or overwrite:
         return
     with contextlib.suppress(CcmError):

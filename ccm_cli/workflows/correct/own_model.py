@@ -1,5 +1,6 @@
 """The model of one picture, from the chart in it. Unlike a camera's model, it takes that picture's glare out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -8,9 +9,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ccm_cli.arrays import Array
+from ccm_cli.capture.measuring.measure import Shot
 from ccm_cli.colorimetry.statistics import summarize
 from ccm_cli.develop.shooting import Shooting
 from ccm_cli.errors import CcmError, Notice, some_of
+from ccm_cli.evaluation.evidence import Evidence, evidence_of, with_outliers
 from ccm_cli.evaluation.gate import Gate
 from ccm_cli.evaluation.testing import in_units, prepare_test
 from ccm_cli.models.conditions import Conditions
@@ -22,29 +25,46 @@ from ccm_cli.patches import PatchTable
 from ccm_cli.transform.chain import Chain, apply_chain
 from ccm_cli.transform.matrix import Matrix
 from ccm_cli.workflows.correct.findings import Findings
-from ccm_cli.workflows.fitting.run import FitSettings, fit_model
-from ccm_cli.workflows.fitting.table import POOR_FIT
+from ccm_cli.workflows.fitting.lights import fit_lights, light_tables
+from ccm_cli.workflows.fitting.run import FitSettings
+from ccm_cli.workflows.fitting.table import POOR_FIT, fit_evidence
 from ccm_cli.workflows.parallel import Workers
 
 _FEWEST_FOR_A_FIT, _FEWEST_FOR_THE_LIGHT = 12, 6
 _COVERED = 15.0  # ΔE00: a known camera never misses a patch by this much
 
 
-def fitted_model(table: PatchTable, settings: FitSettings) -> tuple[FittedModel, Findings]:
+def fitted_model(shot: Shot, settings: FitSettings) -> tuple[FittedModel, Findings]:
     """Where nothing is known of the camera."""
-    _require_patches(table, _FEWEST_FOR_A_FIT, " With --model, fewer are enough.")
-    settings = replace(settings, gate=Gate(), options=replace(settings.options, for_one_picture=True))
+    _require_patches(table := replace(shot.table, notices=()), _FEWEST_FOR_A_FIT, " With --model, fewer are enough.")
+    options = replace(settings.options, for_one_picture=True)
     with Workers(1) as workers:
-        fitted = fit_model([table], settings, workers)
+        lights = light_tables([table], settings.light)[0]
+        fitted = fit_lights(lights, settings.spec, options, Gate(), workers, lambda *_: None)
     model, (result,) = fitted.model, fitted.fits
-    light = model.resolve(Conditions()).light
     glare = model.shot[0].glare if model.shot and not model.tone else None  # a tone curve takes glare along
-    notices, mean = list(fitted.notices), float(result.data.errors("de00", result.predicted).mean())
-    if mean > POOR_FIT and all(notice.code != "poor-fit" for notice in notices):
+    notices, misfit = list(fitted.notices), result.misfit
+    if not misfit and (mean := float(result.data.errors("de00", result.predicted).mean())) > POOR_FIT:
         message = f"the fit is poor ({result.error_kind} mean ΔE00 {mean:.1f}). Check the light on the chart"
-        notices.append(Notice("poor-fit", message))
-    findings = Findings.of(table, result.data, result.held_out_xyz, model, light, glare, notices)
-    return replace(model, lights=None), findings
+        notices, misfit = [*notices, Notice("poor-fit", message)], mean
+    light, evidence = model.resolve(Conditions()).light, fit_evidence(result, table)
+    return replace(model, lights=None), _findings(shot, model, evidence, light, glare, misfit, notices)
+
+
+def _findings(
+    shot: Shot,
+    model: FittedModel,
+    evidence: Evidence,
+    light: LightSeen,
+    glare: float | None,
+    misfit: float | None,
+    notices: Sequence[Notice],
+) -> Findings:
+    left_out, rows = shot.table.left_out, len(shot.table)
+    evidence = evidence.with_value("excluded", len(left_out) / rows)
+    # The chart's checks would warn of these, but here they are measured and taken out.
+    own = shot.notices(glare_removed=bool(glare), curve_removed=model.tone is not None)
+    return Findings(rows - len(left_out), left_out, model.metric, evidence, light, glare, misfit, (*own, *notices))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +75,9 @@ class _Relighting:
     errors: Array  # (n,) ΔE00 of the patches, with uneven light and shadow taken out too
 
 
-def relit_model(
-    table: PatchTable, camera: FittedModel, shooting: Shooting, metric: str
-) -> tuple[FittedModel, Findings]:
+def relit_model(shot: Shot, camera: FittedModel, shooting: Shooting, metric: str) -> tuple[FittedModel, Findings]:
     """Where the camera's model is known, and the chart only has to tell the light, the exposure and the glare."""
-    table = in_units(table, camera.known_full_scale, quietly=True)
+    table = in_units(replace(shot.table, notices=()), camera.known_full_scale, quietly=True)
     with threadpool_limits(1):
         table, data, whole = _without_covered(table, camera, shooting)
         held_out = np.empty(data.xyz.shape)
@@ -85,33 +103,32 @@ def relit_model(
         lights=None,
     )
     notices = [*data.notices, *shooting.light_notices(camera, whole.light)]
-    if (mean := float(data.errors("de00", held_out).mean())) > POOR_FIT:
+    mean = float(data.errors("de00", held_out).mean())
+    if misfit := mean if mean > POOR_FIT else None:
         message = f"the model does not fit this chart (mean ΔE00 {mean:.1f}). Is it this camera's? Try without --model"
         notices.append(Notice("poor-fit", message))
     glare = float(np.mean(whole.relit.glare_rgb / white))
-    return model, Findings.of(table, data, held_out, model, whole.light, glare, notices)
+    usable = data, held_out
+    both = with_outliers(table, usable, lambda rows: (own := prepare_test(rows, camera), model.apply(own.rgb)))
+    evidence = evidence_of(table, usable, both, model.stages, metric, excused=camera.outliers)
+    shot = replace(shot, table=replace(table, notices=shot.table.notices))
+    return model, _findings(shot, model, evidence, whole.light, glare, misfit, notices)
 
 
 def _without_covered(
     table: PatchTable, camera: FittedModel, shooting: Shooting
 ) -> tuple[PatchTable, Training, _Relighting]:
     """A leaf or a finger on a patch may be even, and among few patches only the model can tell it from one."""
-    covered: list[str] = []
     while True:
         _require_patches(table, _FEWEST_FOR_THE_LIGHT)
         data = prepare_test(table, camera)
         whole = _relighting(data, camera, shooting)
         errors = whole.errors
         if errors.max() < max(_COVERED, 3 * np.median(errors)):
-            break
+            return table, data, whole
         odd = np.arange(len(table)) == np.flatnonzero(table.weight > 0)[np.argmax(errors)]
         status = tuple(np.where(odd, "outlier", table.column("status")).tolist())
         table = replace(table, weight=table.weight * ~odd, text={**table.text, "status": status})
-        covered.append(data.names[np.argmax(errors)])
-    if covered:
-        notice = Notice("outlier", f"these patches are far from their colors, and were left out: {some_of(covered)}")
-        data = replace(data, notices=(*data.notices, notice))
-    return table, data, whole
 
 
 def _relighting(data: Training, camera: FittedModel, shooting: Shooting) -> _Relighting:

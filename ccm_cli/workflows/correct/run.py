@@ -1,98 +1,62 @@
-"""`correct` on folders: the batch, the limits, and the summary."""
+"""`correct` on folders."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from ccm_cli.errors import CcmError, Notice, naming
-from ccm_cli.evaluation.gate import NOT_MEASURED, PASSED, Verdict
-from ccm_cli.formats.folders import PassedOver, passed_over_notices
-from ccm_cli.formats.kinds import MODEL, REPORT, SUMMARY
-from ccm_cli.formats.outputs import Target, require_folder_name, targets, write_files
-from ccm_cli.formats.profile.model_json import read_model
-from ccm_cli.record import CaptureRecord
-from ccm_cli.settings import Values, settings_from
-from ccm_cli.workflows.apply.file_job import Delivery, Outcome
-from ccm_cli.workflows.apply.planning import BatchOptions, claimed_for, run_batch, settled_format, tasks_for
+from ccm_cli.errors import CcmError
+from ccm_cli.evaluation.gate import NOT_MEASURED
+from ccm_cli.formats.kinds import MODEL
+from ccm_cli.formats.outputs import Product, Target, encoded, require_folder_name, write_files
+from ccm_cli.workflows.apply.planning import plan_for, settled_format
 from ccm_cli.workflows.apply.recipe import Recipe
-from ccm_cli.workflows.correct.corrector import ChartCorrector
-from ccm_cli.workflows.correct.findings import Findings
-from ccm_cli.workflows.correct.job import CorrectJob
-from ccm_cli.workflows.correct.sidecar import model_beside
-from ccm_cli.workflows.parallel import Progress
+from ccm_cli.workflows.batch.runner import run_tasks
+from ccm_cli.workflows.batch.task import Batch, Listener, Outcome, Task
+from ccm_cli.workflows.correct.corrector import ChartCorrector, CorrectSettings
+from ccm_cli.workflows.correct.job import CorrectedPicture, CorrectJob
+from ccm_cli.workflows.correct.sidecar import sidecar_for
 
 SUMMARY_NAME = "summary.csv"
 
 
-@dataclass(frozen=True)
-class JudgedPicture:
-    """One input, with its verdict. A picture that misses a limit has been written, and has failed."""
-
-    outcome: Outcome
-    verdict: Verdict
-
-    @property
-    def chart(self) -> Findings | None:
-        return self.outcome.findings and self.outcome.findings.chart
-
-    @property
-    def status(self) -> str:
-        return "failed" if self.verdict.passed is False else self.outcome.status
-
-    @property
-    def message(self) -> str:
-        return naming(self.outcome.input, f"{self.verdict.message}.") if self.verdict.message else self.outcome.message
-
-    @property
-    def word(self) -> str:
-        return self.verdict.word if self.chart else NOT_MEASURED
-
-
 @dataclass(frozen=True, eq=False)
-class Correction:
+class Correction(Batch[CorrectedPicture]):
     corrector: ChartCorrector
-    results: list[JudgedPicture]
-    passed_over: list[PassedOver]
-    notices: list[Notice]  # of the whole run
 
-    @property
-    def passed(self) -> bool | None:
-        return all(result.word == PASSED for result in self.results) if self.corrector.gate.bounds else None
+    def passed(self, outcomes: Sequence[Outcome[CorrectedPicture]] = ()) -> bool | None:
+        """Of these, or of all. None without limits, and where a dry run leaves it open."""
+        each = [outcome.value.verdict.passed if outcome.value else False for outcome in outcomes or self.outcomes]
+        return None if not self.corrector.gate.has_limits or (None in each and False not in each) else all(each)
+
+
+def word_of(outcome: Outcome[CorrectedPicture]) -> str:
+    return outcome.value.verdict.word if outcome.value else NOT_MEASURED
 
 
 def correct_pictures(
-    inputs: Sequence[Path], folder: Path, values: Values, done: Callable[[JudgedPicture], None], progress: Progress
+    inputs: Sequence[Path],
+    folder: Path,
+    settings: CorrectSettings,
+    wanted: Sequence[Product[Correction]],
+    listener: Listener,
+    *,
+    thumbnails: bool,
 ) -> Correction:
-    """`done` hears of each input as it finishes."""
-    from ccm_cli.present import correction as present
-
     if MODEL.describes(inputs[0]):
         raise CcmError(f"{inputs[0]}: this is a model, which ccm correct takes as --model {inputs[0]}.")
     require_folder_name(folder, f"the pictures, their models and {SUMMARY_NAME}")
-    corrector = ChartCorrector.of(read_model(values["model"]) if values.get("model") else None, values)
-    rendering, delivery = settled_format(folder, None, corrector.rendering, settings_from(Delivery, values))
-    corrector, options = replace(corrector, rendering=rendering), settings_from(BatchOptions, values)
-    record = corrector.chart_shot or CaptureRecord()
-    tasks, passed_over = tasks_for(inputs, folder, corrector.extracting.decode, record, delivery, options)
-    corrector.extractor()  # a bad dark frame or flat is refused once, not for every file
-
-    def judged(outcome: Outcome) -> JudgedPicture:
-        chart = outcome.findings and outcome.findings.chart
-        return JudgedPicture(outcome, corrector.gate.judge(chart.quality) if chart else Verdict())
-
-    summary, report = folder / SUMMARY_NAME, values.get("report")
-    others = [
-        *(Target(model_beside(task.output), None) for task in tasks),
-        *targets((summary, SUMMARY), (report, REPORT)),
-    ]
-    recipe = Recipe.of([*corrector.ingredients(), delivery.format, *delivery.ingredients()])
-    job = CorrectJob(corrector, delivery, recipe, Path.cwd(), thumbnails=report is not None)
-    with claimed_for(tasks, others, delivery, folder):
-        outcomes = run_batch(job, tasks, options, lambda outcome: done(judged(outcome)), progress)
-        notices = [*corrector.notices, *passed_over_notices(passed_over)]
-        correction = Correction(corrector, list(map(judged, outcomes)), passed_over, notices)
+    rendering, delivery = settled_format(folder, None, settings.developing.rendering, settings.delivery)
+    corrector = ChartCorrector.of(settings, rendering)
+    plan = plan_for(inputs, folder, corrector.extractor.decoder, delivery, settings.batch.recursive)
+    corrector.extractor.decoder.check(settings.batch)
+    job = CorrectJob(corrector, delivery, Recipe.of([*corrector.ingredients(), *delivery.ingredients()]), thumbnails)
+    sidecars = {output: sidecar_for(output) for output in plan.outputs.values()}
+    with plan.claimed([*(Target(sidecar, None) for sidecar in sidecars.values()), *wanted], delivery, folder):
+        tasks = [Task(path, partial(job.run, out, sidecars[out]), out) for path, out in plan.outputs.items()]
+        outcomes = run_tasks(tasks, settings.batch, listener)
+        notices = plan.notices(outcome.value.delivered if outcome.value else None for outcome in outcomes)
+        correction = Correction(outcomes, plan.passed_over, [*corrector.notices, *notices], corrector)
         if not delivery.dry_run:
-            write_files(
-                {summary: present.summary(correction)} | ({report: present.report_page(correction)} if report else {})
-            )
+            write_files(encoded(wanted, correction))
     return correction

@@ -11,19 +11,43 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.errors import CcmError
+from ccm_cli.formats.files import noting_inputs
+from ccm_cli.formats.picture.stamp import is_stamped, read_stamp
 from ccm_cli.formats.profile.model_json import read_model
+from ccm_cli.workflows.apply.file_job import FORMATS
+
+_SUFFIXES = sorted({suffix for suffix, _, _ in FORMATS.values()})
 
 
-def model_beside(picture: Path) -> Path:
-    return picture.with_suffix(".json")
+def _names(picture: Path) -> tuple[Path, Path]:
+    """The usual name, and the one that it gets where the same picture in another format has that."""
+    return picture.with_suffix(".json"), picture.with_name(f"{picture.name}.json")
 
 
-def stored_beside(picture: Path, recipe: str) -> Mapping[str, Any]:
-    """Empty unless the file was written together with the picture of this recipe."""
+def _stored_in(sidecar: Path) -> Mapping[str, Any]:
     with contextlib.suppress(CcmError):
-        if (stored := read_model(model_beside(picture)).picture).get("recipe") == recipe:
-            return stored
+        return read_model(sidecar).picture
     return {}
+
+
+def stored_beside(picture: Path, recipe: str) -> tuple[Path, Mapping[str, Any]] | None:
+    """The sidecar that was written together with the picture of this recipe, and what it holds."""
+    found = ((sidecar, _stored_in(sidecar)) for sidecar in _names(picture))
+    return next(((sidecar, stored) for sidecar, stored in found if stored.get("recipe") == recipe), None)
+
+
+def has_foreign_sidecar(picture: Path) -> bool:
+    return bool(_stored_in(_names(picture)[0]))
+
+
+def sidecar_for(picture: Path) -> Path:
+    """Where to write one, so that no other picture loses its own."""
+    usual, own = _names(picture)
+    twins = [twin for suffix in _SUFFIXES if (twin := picture.with_suffix(suffix)) != picture and is_stamped(twin)]
+    with noting_inputs():  # these are outputs
+        recipe = twins and _stored_in(usual).get("recipe")
+        is_taken = any((found := read_stamp(twin)) and found.recipe == recipe for twin in twins)
+        return own if is_taken or _stored_in(own) else usual
 
 
 def mask_as_data(clipped: Array) -> dict[str, Any]:

@@ -1,8 +1,7 @@
-"""One input's measures and verdict. Every patch is either judged, or named as not judged."""
+"""One input's measures and verdict."""
 
 import functools
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -12,27 +11,26 @@ from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.colorimetry.spaces import space_named
 from ccm_cli.colorimetry.statistics import Stats, summarize
 from ccm_cli.develop.colors import as_shot_whites
-from ccm_cli.errors import CcmError, Notice, naming, some_of
+from ccm_cli.develop.shooting import Shooting
+from ccm_cli.errors import CcmError, Notice, some_of
 from ccm_cli.evaluation.baseline import drift_between
-from ccm_cli.evaluation.coverage import missing_rows, names_in_model
 from ccm_cli.evaluation.drift import Drift
+from ccm_cli.evaluation.evidence import Coverage, evidence_of, outlier_rows, with_outliers
 from ccm_cli.evaluation.gate import NOT_MEASURED, Gate, Verdict
-from ccm_cli.evaluation.quality import Quality, color_quality, measure_quality
+from ccm_cli.evaluation.quality import Quality, color_quality
 from ccm_cli.evaluation.standards import Grade, grade
 from ccm_cli.formats.profile.cms import ProfileStage
-from ccm_cli.formats.settings.builtin_charts import builtin_layout
 from ccm_cli.formats.settings.limits import standards
 from ccm_cli.models.lights.light import LightSeen
 from ccm_cli.models.model import FittedModel
 from ccm_cli.models.training import Training
-from ccm_cli.names import CHART_FILES
 from ccm_cli.patches import PatchTable
 from ccm_cli.transform.chain import Chain, apply_chain
 from ccm_cli.transform.matrix import Matrix, gains
-from ccm_cli.workflows.evaluating.options import EvaluateOptions
+from ccm_cli.workflows.batch.task import Input, Outcome, failure
 from ccm_cli.workflows.evaluating.seen import Seen, see
+from ccm_cli.workflows.inputs.missing import missing_patches
 
-MAX_EXCLUDED = 0.1
 _STOPS_WORTH_A_HINT = 0.15
 
 
@@ -70,23 +68,19 @@ class Measurement:
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
-    input: Path
-    measurement: Measurement | None  # None if it could not be measured
-    message: str = ""
-    excluded: tuple[str, ...] = ()  # the rows with weight 0
-    missing: tuple[str, ...] = ()  # the patches without a row
-    notices: tuple[Notice, ...] = ()
-    overlay: bytes | None = None  # JPEG
+class Judgment:
+    measurement: Measurement | None  # None if too little of the chart was measured
+    excluded: tuple[str, ...]  # the rows with weight 0
+    missing: tuple[str, ...]  # the patches without a row
     in_other_light: bool = False
 
-    @property
-    def word(self) -> str:
-        return self.measurement.verdict.word if self.measurement else NOT_MEASURED
 
-    @property
-    def is_decided(self) -> bool:
-        return self.word != NOT_MEASURED
+def measurement_of(outcome: Outcome[Judgment]) -> Measurement | None:
+    return outcome.value.measurement if outcome.value else None
+
+
+def word_of(outcome: Outcome[Judgment]) -> str:
+    return seen.verdict.word if (seen := measurement_of(outcome)) else NOT_MEASURED
 
 
 def _patch_results(data: Training, predicted: Array, errors: Array) -> list[PatchResult]:
@@ -94,70 +88,54 @@ def _patch_results(data: Training, predicted: Array, errors: Array) -> list[Patc
     return list(map(PatchResult, data.names, errors.tolist(), lab, reference))
 
 
-def counting(table: PatchTable, *statuses: str) -> PatchTable:
-    """With the rows that were left out for these reasons counted like the others."""
-    counted = (table.weight == 0) & np.isin(table.column("status"), statuses)
-    notices = tuple(notice for notice in table.notices if notice.code not in statuses)
-    return replace(table, weight=np.where(counted, 1.0, table.weight), notices=notices)
+@dataclass(frozen=True, eq=False)
+class Judge:
+    gate: Gate
+    shooting: Shooting
+    normalize: str
+    baseline: Seen | None = None
 
-
-def judge(path: Path, table: PatchTable, model: FittedModel, options: EvaluateOptions, baseline: Seen | None) -> Result:
-    if options.gate.presets:  # a standard excuses no patch for being far from its color
-        table = counting(table, "outlier")
-    missing = missing_rows(table, _expected_names(table, model, baseline))
-    result = Result(path, None, "", table.left_out, missing, table.notices)
-    strict = baseline is not None or options.gate.max_excluded is not None or bool(options.gate.presets)
-    most = MAX_EXCLUDED if options.gate.max_excluded is None else options.gate.max_excluded
-    try:
-        if len(absent := table.left_out + (missing if strict else ())) > most * (len(table) + len(missing)) + 1e-9:
-            how, remedy = ("left out or missing", "Give the whole table") if missing else ("left out", "Shoot it again")
-            raise CcmError(
-                f"{len(absent)} of the chart's {len(table) + len(missing)} patches are {how} ({some_of(absent)}), "
-                f"more than --max-excluded {most:g} allows. {remedy}."
-            )
-        seen = see(table, model, options.shooting, options.normalize)
-        measurement = _measured(seen, options.gate, baseline, most, graded=len(missing) <= most * len(table))
-    except CcmError as error:
-        return replace(result, message=naming(path, error))
-    message, whites = measurement.verdict.message, as_shot_whites(table)
-    return replace(
-        result,
-        measurement=measurement,
-        message=naming(path, f"{message}.") if measurement.verdict.word == NOT_MEASURED else message,
-        notices=(*seen.notices, *_notices(seen, measurement, missing)),
-        in_other_light=options.normalize != "white" and options.shooting.misses_any_light(model, whites),
-    )
-
-
-def _expected_names(table: PatchTable, model: FittedModel, baseline: Seen | None) -> list[str]:
-    chart = table.record().chart
-    names = builtin_layout(chart).names if chart in CHART_FILES else ()
-    if 2 * len(set(names) & set(table.names)) < len(set(table.names)):  # its rows have been renamed
-        names = ()
-    return [*(names or names_in_model(table, model)), *(baseline.table.names if baseline else ())]
-
-
-def _measured(seen: Seen, gate: Gate, baseline: Seen | None, most_unmatched: float, *, graded: bool) -> Measurement:
-    data, predicted, (whole, of_whole, odd) = seen.data, seen.predicted, seen.with_outliers()
-    errors, drift, outliers = data.errors(gate.metric, predicted), None, []
-    if odd.any():
-        outliers = _patch_results(whole.rows(odd), of_whole[odd], whole.errors(gate.metric, of_whole)[odd])
-        known = seen.model.outliers
-        outliers = [replace(each, status="known-outlier" if each.patch in known else "outlier") for each in outliers]
-    quality = measure_quality(data, predicted, seen.stages, gate.metric)
-    counted = [each.error for each in outliers if each.status == "outlier"]
-    quality = quality.with_value("worst", max([float(errors.max()), *counted]))
-    if baseline:
+    def __call__(self, item: Input, table: PatchTable, model: FittedModel) -> Outcome[Judgment]:
+        coverage = Coverage.of(table, missing_patches(table, model, self.baseline.table.names if self.baseline else ()))
+        result = Judgment(None, table.left_out, coverage.missing)
         try:
-            drift = _drift(baseline, seen, gate.metric, most_unmatched)
-            quality = quality.with_value("drift", drift.mean)
+            if gap := self.gate.gap(coverage):  # even without limits, since the figures would mislead
+                raise CcmError(f"{gap}.")
+            seen = see(table, model, self.shooting, self.normalize)
+            measurement = self._measured(seen, coverage)
         except CcmError as error:
-            if "drift" not in gate.bounds:
-                raise
-            quality = quality.with_value("drift", None, str(error).rstrip("."))
-    grades = grade(standards() * graded, lambda metric: color_quality(whole, of_whole, metric))
-    figures = errors, summarize(errors), quality, gate.judge(quality), seen.gains, seen.resolved.lights[0].light
-    return Measurement(data, predicted, *figures, tuple(outliers), tuple(grades), drift)
+            return replace(failure(item, error), value=result, notices=table.notices)
+        missed = self.normalize != "white" and self.shooting.misses_any_light(model, as_shot_whites(table))
+        result, verdict = replace(result, measurement=measurement, in_other_light=missed), measurement.verdict
+        outcome = Outcome(item, "measured", result, verdict.message)
+        if verdict.word == NOT_MEASURED:
+            outcome = replace(failure(item, f"{verdict.message}."), value=result)
+        return replace(outcome, notices=(*seen.notices, *coverage.notices, *_notices(seen, measurement)))
+
+    def _measured(self, seen: Seen, coverage: Coverage) -> Measurement:
+        gate, data, predicted, known = self.gate, seen.data, seen.predicted, seen.model.outliers
+        whole, of_whole = both = with_outliers(seen.table, (data, predicted), seen.predict)
+        evidence = evidence_of(seen.table, (data, predicted), both, seen.stages, gate.metric, coverage.missing, known)
+        errors, drift, outliers = data.errors(gate.metric, predicted), None, []
+        if (odd := outlier_rows(seen.table)).any():
+            outliers = _patch_results(whole.rows(odd), of_whole[odd], whole.errors(gate.metric, of_whole)[odd])
+            outliers = [
+                replace(each, status="known-outlier" if each.patch in known else "outlier") for each in outliers
+            ]
+        if self.baseline:
+            try:
+                drift = _drift(self.baseline, seen, gate.metric, gate.most_excluded)
+                evidence = evidence.with_value("drift", drift.mean)
+            except CcmError as error:
+                if "drift" not in gate.bounds:
+                    raise
+                evidence = evidence.with_value("drift", None, str(error).rstrip("."))
+        is_whole = len(coverage.missing) <= gate.most_excluded * coverage.rows
+        grades = grade(standards() * is_whole, lambda metric: color_quality(whole, of_whole, metric))
+        figures = errors, summarize(errors), gate.measures(evidence), gate.judge(evidence), seen.gains
+        return Measurement(
+            data, predicted, *figures, seen.resolved.lights[0].light, tuple(outliers), tuple(grades), drift
+        )
 
 
 def _corrected_alike(first: Seen, second: Seen) -> bool:
@@ -187,11 +165,8 @@ def _drift(baseline: Seen, seen: Seen, metric: str, most_unmatched: float) -> Dr
     return drift_between(earlier, table, difference, white, most_unmatched)
 
 
-def _notices(seen: Seen, measurement: Measurement, missing: tuple[str, ...]) -> list[Notice]:
+def _notices(seen: Seen, measurement: Measurement) -> list[Notice]:
     notices, drift = [], measurement.drift
-    if missing:
-        message = f"it has no row for {len(missing)} of the chart's patches, which were not judged: {some_of(missing)}"
-        notices.append(Notice("missing-rows", message))
     if drift and drift.unmatched:
         message = f"the baseline lacks {some_of(drift.unmatched)}, which the drift does not include"
         notices.append(Notice("partial-baseline", message))

@@ -34,13 +34,10 @@ class Seen:
         """Those for the first light."""
         return self.resolved.lights[0].stages
 
-    def with_outliers(self) -> tuple[Training, Array, Array]:
-        """The usable rows and those left out for their color, their XYZ through the model, and a mask of the latter."""
-        if not (odd := self.table.outliers).any():
-            return self.data, self.predicted, np.zeros(len(self.data), bool)
-        weight = np.where(odd, 1.0, self.table.weight)
-        data = prepare_test(replace(self.table, weight=weight), self.model)
-        return data, self.resolved.take(weight > 0).after_gains(data.rgb), odd[weight > 0]
+    def predict(self, table: PatchTable) -> tuple[Training, Array]:
+        """For its table with other weights."""
+        data = prepare_test(table, self.model)
+        return data, self.resolved.take(table.weight > 0).after_gains(data.rgb)
 
 
 def see(table: PatchTable, model: FittedModel, shooting: Shooting, normalize: str) -> Seen:

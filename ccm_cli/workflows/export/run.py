@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ccm_cli.colorimetry.spaces import Space
 from ccm_cli.colorimetry.statistics import Stats
+from ccm_cli.develop.shooting import Shooting, White
 from ccm_cli.errors import CcmError, Notice, some_of
 from ccm_cli.formats.outputs import claimed, targets, write_files
 from ccm_cli.formats.profile.icc import Label
@@ -14,12 +16,12 @@ from ccm_cli.formats.profile.model_json import read_model
 from ccm_cli.models.lights.chart_lights import ChartLights
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.model import FittedModel
-from ccm_cli.settings import choice, flag, name_or_file, setting, several
+from ccm_cli.settings import choice, flag, setting, several
 from ccm_cli.workflows.export.balanced import Balanced
 from ccm_cli.workflows.export.exporter import Exported, Exporter, ExportJob
 from ccm_cli.workflows.export.lights import chart_lights_lost, estimated_whites, sources_for_lights
 from ccm_cli.workflows.export.registry import EXPORTERS
-from ccm_cli.workflows.inputs.options import load_shooting, load_space
+from ccm_cli.workflows.inputs.options import load_space, load_white
 from ccm_cli.workflows.inputs.sources import load_lamp
 
 
@@ -32,9 +34,9 @@ def _one_line(text: str) -> str:
 @dataclass(frozen=True)
 class ExportOptions:
     format: str | None = setting(None, choice(*EXPORTERS))
-    space: str | None = setting(None, name_or_file)
+    space: Space | None = setting(None, load_space)
     light: tuple[Lamp, ...] = setting((), several(load_lamp))
-    white: str | None = setting(None, str)
+    white: White | None = setting(None, load_white)
     camera: str | None = setting(None, _one_line)
     name: str | None = setting(None, _one_line)
     copyright: str | None = setting(None, _one_line)
@@ -82,7 +84,7 @@ def _sources(
     models: Sequence[FittedModel], exporter: Exporter, options: ExportOptions
 ) -> tuple[list[Balanced], list[Notice]]:
     if not exporter.usual_lights:
-        shooting = replace(load_shooting({"white": options.white}), light=next(iter(options.light), None))
+        shooting = Shooting(options.white, next(iter(options.light), None))
         if shooting.white == "as-shot":
             raise CcmError(
                 "an export serves one light, so --white as-shot cannot work. Give R,G,B, a temperature or a table."
@@ -114,8 +116,8 @@ def export(paths: Sequence[Path], output: Path, options: ExportOptions) -> Expor
     exporter = _exporter_of(output, options, len(models))
     if len(cameras := {model.capture.camera for model in models} - {""}) > 1:
         raise CcmError(f"the models are for different cameras: {' and '.join(sorted(cameras))}.")
-    space = load_space(options.space or exporter.default_space or "xyz")
-    with claimed(targets((output, exporter.kind)), [options.white], overwrite=options.overwrite):
+    space = options.space or load_space(exporter.default_space or "xyz")
+    with claimed(targets((output, exporter.kind)), overwrite=options.overwrite):
         for model in models:  # before asking for a light that would not help
             _require_room_for_a_curve(exporter, model)
             exporter.check(Balanced(model))

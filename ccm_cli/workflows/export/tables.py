@@ -1,7 +1,5 @@
 """ICC, .cube and CLF: a matrix where the model is one, else a shaper and a table."""
 
-import re
-
 import numpy as np
 
 from ccm_cli.arrays import Array
@@ -85,7 +83,7 @@ ICC = Exporter(
     Kind(
         "an ICC profile from ccm",
         (".icc", ".icm"),
-        lambda file: file.head[36:44] == b"acsp\0\0\0\0" and re.search(rb"[ \x01-\xff]ccm [a-z]", file.head[:1024]),
+        lambda file: icc.is_exported_profile(file.head),
     ),
     export_icc,
     holds_label=True,

@@ -17,7 +17,9 @@ from ccm_cli.models.lights.factory import FactoryLights
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.lights.reflectance import library
 from ccm_cli.models.model import FittedModel
-from ccm_cli.record import CaptureRecord, simulated_capture
+from ccm_cli.record import BUILT_IN_SURFACES, CaptureRecord, simulated_capture
+from ccm_cli.workflows.batch.runner import BatchOptions, run_one
+from ccm_cli.workflows.batch.task import Outcome
 from ccm_cli.workflows.fitting.lights import Fitted, LightTable
 from ccm_cli.workflows.fitting.table import FitResult
 from ccm_cli.workflows.inputs.sources import load_camera, load_lamp, load_light
@@ -30,7 +32,7 @@ def tables_of_camera(name: str, lamps: Sequence[Lamp]) -> list[LightTable]:
     camera, surfaces = load_camera(name), library()
     # A surface's weaker and stronger forms keep its name, so that they are held out together with it.
     numbers = np.concatenate([np.arange(len(datasets.training_surfaces())), np.tile(np.arange(190), 2)])
-    spectra = Spectra("the built-in surfaces", tuple(f"surface_{number + 1}" for number in numbers), GRID, surfaces)
+    spectra = Spectra(BUILT_IN_SURFACES, tuple(f"surface_{number + 1}" for number in numbers), GRID, surfaces)
     tables = []
     for lamp in lamps or [load_lamp("D50")]:
         if (typical := lamp.typical) is None:
@@ -68,7 +70,14 @@ def factory_model(matrices: Sequence[FactoryMatrix], white: Array | None, record
     )
 
 
-def fit_factory(path: Path) -> Fitted:
+def fit_factory(path: Path, batch: BatchOptions) -> Fitted:
+    model = run_one(_factory_model_of, path, batch).required()
+    assert isinstance(model.lights, FactoryLights)
+    light = model.lights.for_light(model.white_rgb, None)[1]
+    return Fitted(model, (), () if light.known else (model.lights.beyond(light).about(path),))
+
+
+def _factory_model_of(path: Path, threads: int) -> Outcome[FittedModel]:
     from ccm_cli.workflows.inputs.decoding import DecodeOptions, Decoder  # a fit to tables needs none of this
 
     decoder = Decoder(DecodeOptions())
@@ -82,9 +91,7 @@ def fit_factory(path: Path) -> Fitted:
         model = factory_model(frame.factory, frame.as_shot_white, replace(decoder.record(frame), capture=path.name))
     except CcmError as error:
         raise CcmError(f"{path}: {error}. Fit a model to a chart.") from None
-    assert isinstance(model.lights, FactoryLights)
-    light = model.lights.for_light(model.white_rgb, None)[1]
-    return Fitted(model, (), () if light.known else (model.lights.beyond(light).about(path),))
+    return Outcome(path, "read", model)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import adaptation, same_white
 from ccm_cli.colorimetry.spectra import Spectra
 from ccm_cli.errors import CcmError, Notice
+from ccm_cli.evaluation.evidence import Evidence
 from ccm_cli.evaluation.gate import Gate, Verdict, joint_verdict
 from ccm_cli.formats.profile.lights_json import MAX_LIGHTS
 from ccm_cli.models.lights.lamps import Lamp, white_distance
@@ -20,7 +21,8 @@ from ccm_cli.models.registry import Spec
 from ccm_cli.models.training import prepare
 from ccm_cli.patches import PatchTable, concatenate, label_numbers
 from ccm_cli.transform.matrix import Matrix
-from ccm_cli.workflows.fitting.table import FitOptions, FitResult, fit_table, judge_fit
+from ccm_cli.workflows.fitting.table import FitOptions, FitResult, fit_evidence, fit_table
+from ccm_cli.workflows.inputs.missing import missing_patches
 from ccm_cli.workflows.inputs.sources import recorded_lamp
 from ccm_cli.workflows.parallel import Progress, Workers
 
@@ -40,6 +42,7 @@ class Fitted:
     fits: Sequence[FitResult]  # one for each light, the model's own first. Empty for a model from factory matrices
     notices: Sequence[Notice]
     verdict: Verdict = Verdict()
+    evidence: Sequence[Evidence] = ()  # for each light, if there were limits
 
 
 def _split_by_light(table: PatchTable) -> list[PatchTable]:
@@ -93,11 +96,15 @@ def _distinct(lights: Sequence[LightTable]) -> tuple[list[LightTable], list[Noti
 def fit_lights(
     lights: Sequence[LightTable], spec: Spec, options: FitOptions, gate: Gate, workers: Workers, progress: Progress
 ) -> Fitted:
-    fits, shots, notices = [], [], []
+    fits, evidence, shots, notices = [], [], [], []
     for index, light in enumerate(lights):
         result = fit_table(light.table, spec, options, workers, partial(_part_of, progress, index, len(lights)))
-        fits.append(result := replace(result, verdict=judge_fit(result, light.table, gate)))
-        notices += [notice.about(light.table.source) if len(lights) > 1 else notice for notice in result.notices]
+        fits.append(result)
+        own = result.notices
+        if gate.has_limits:
+            evidence.append(shown := fit_evidence(result, light.table, missing_patches(light.table)))
+            own = [*own, *shown.coverage.notices]
+        notices += [notice.about(light.table.source) if len(lights) > 1 else notice for notice in own]
         stages, white, own_white = result.model.stages, result.model.white_xyz, fits[0].model.white_xyz
         if not np.array_equal(white, own_white):
             stages = (*stages, Matrix(adaptation(white, own_white)))
@@ -108,8 +115,10 @@ def fit_lights(
         shots.append(FittedShot(result.corrected, stages, light.lamp, rendered, light.sensitivities))
     with threadpool_limits(1):
         learned, doubts = learn_lights(shots)
-    verdict = joint_verdict([(fit.model.table_name, fit.verdict) for fit in fits])
-    return Fitted(replace(fits[0].model, lights=learned), fits, notices + doubts, verdict)
+    verdict = joint_verdict(
+        [(fit.model.table_name, gate.judge(each)) for fit, each in zip(fits, evidence, strict=False)]
+    )
+    return Fitted(replace(fits[0].model, lights=learned), fits, notices + doubts, verdict, evidence)
 
 
 def _part_of(progress: Progress, index: int, count: int, done: int, total: int) -> None:

@@ -11,8 +11,7 @@ from ccm_cli.charts.chart import Chart, Layout, Reference
 from ccm_cli.colorimetry.spaces import same_white
 from ccm_cli.colorimetry.statistics import summarize
 from ccm_cli.errors import CcmError, Notice
-from ccm_cli.evaluation.gate import Gate, Verdict
-from ccm_cli.evaluation.quality import Quality, measure_quality
+from ccm_cli.evaluation.evidence import Coverage, Evidence, evidence_of, with_outliers
 from ccm_cli.formats.settings.builtin_charts import builtin_layout
 from ccm_cli.models import shot
 from ccm_cli.models.model import FittedModel
@@ -61,7 +60,7 @@ class FitResult:
     notices: list[Notice]
     scores: Array | None  # held out, as from `validation.score`
     corrected: Training  # with glare and uneven light taken out
-    verdict: Verdict = Verdict()
+    misfit: float | None  # the mean training ΔE00, if it is more than a working camera leaves
 
     @property
     def held_out_xyz(self) -> Array | None:
@@ -120,7 +119,9 @@ def fit_table(
         errors = score(trained, data, options.metric)[:, AS_MEASURED]
         corrected = trained.linear(data)
         stress = stress_check(trained.own_stages, corrected, options.metric)
-    notices = [*data.notices, *trained.fit.notices, *stress.notices(), *_fit_notices(table, corrected, trained)]
+        mean = float(corrected.errors("de00", apply_chain(trained.own_stages, corrected.rgb)).mean())
+    misfit = mean if mean > (_POOR_CORRECTED_FIT if trained.shot else POOR_FIT) else None
+    notices = [*data.notices, *trained.fit.notices, *stress.notices(), *_fit_notices(table, trained, misfit)]
 
     scores = None
     if folds:
@@ -135,18 +136,17 @@ def fit_table(
     )
     if model.tone:
         corrected = replace(corrected, rgb=model.tone.undo(corrected.rgb), white_rgb=trained.white_rgb)
-    return FitResult(model, data, notices, scores, corrected)
+    return FitResult(model, data, notices, scores, corrected, misfit)
 
 
-def judge_fit(result: FitResult, table: PatchTable, gate: Gate) -> Verdict:
-    gate = gate.for_fits()
-    if not gate.bounds:
-        return Verdict()
+def fit_evidence(result: FitResult, table: PatchTable, missing: tuple[str, ...] = ()) -> Evidence:
+    """Of the held-out colors. An outlier has been held out of the fit from the start."""
+    model = result.model
     if result.held_out_xyz is None:
-        quality = Quality({}, {}, dict.fromkeys(gate.bounds, "there is no held-out error"))
-    else:
-        quality = measure_quality(result.data, result.held_out_xyz, result.model.stages, gate.metric)
-    return gate.judge(quality.with_value("excluded", float(np.mean(table.weight == 0))))
+        return Evidence.lacking(Coverage.of(table, missing), "there is no held-out error")
+    usable = result.data, result.held_out_xyz
+    whole = with_outliers(table, usable, lambda rows: (data := prepare(rows), model.apply(data.rgb)))
+    return evidence_of(table, usable, whole, model.stages, model.metric, missing)
 
 
 def _held_out(scores: Array | None, folds: Folds | None, corrected: bool) -> dict:
@@ -159,14 +159,13 @@ def _held_out(scores: Array | None, folds: Folds | None, corrected: bool) -> dic
     }
 
 
-def _fit_notices(table: PatchTable, data: Training, trained: Trained) -> list[Notice]:
+def _fit_notices(table: PatchTable, trained: Trained, misfit: float | None) -> list[Notice]:
     notices = []
     if len(cameras := table.cameras) > 1:
         notices.append(Notice("mixed-cameras", f"the table holds several cameras: {', '.join(cameras)}"))
-    mean = float(data.errors("de00", apply_chain(trained.own_stages, data.rgb)).mean())
-    if mean > (_POOR_CORRECTED_FIT if trained.shot else POOR_FIT):
+    if misfit:
         message = (
-            f"the fit is poor (mean ΔE00 {mean:.1f}{', even without glare and uneven light' * bool(trained.shot)}). "
+            f"the fit is poor (mean ΔE00 {misfit:.1f}{', even without glare and uneven light' * bool(trained.shot)}). "
             "Are the rows matched to the right colors, and the values linear?"
         )
         notices.append(Notice("poor-fit", message))

@@ -1,15 +1,19 @@
-"""Reading a capture with its dark and flat frames. `extract`, `evaluate` and `apply` all come through here."""
+"""Reading a capture with its dark and flat frames. Every command comes through here."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
 from ccm_cli.develop.source import Tools
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.captures import DUMP_SUFFIXES, PICTURE_SUFFIXES, Capture, InMemory, capture_of, read_frame
+from ccm_cli.formats.files import note_inputs
 from ccm_cli.formats.kinds import RAW_SUFFIXES
+from ccm_cli.formats.outputs import Target
 from ccm_cli.formats.picture.colors import Colors, Curves
 from ccm_cli.formats.raw.sensor_file import read_sensor, sensor_of_text
 from ccm_cli.formats.stored_frame import Decoding
@@ -17,6 +21,11 @@ from ccm_cli.record import CaptureRecord, Identity, camera_notices
 from ccm_cli.sensor.dark import Dark, average_darks, mismatches, with_dark
 from ccm_cli.sensor.gain_map import with_gain_map
 from ccm_cli.settings import choice, file_name, number, setting, several
+from ccm_cli.workflows.batch.runner import BatchOptions, Inputs, inputs_among, run_one
+from ccm_cli.workflows.batch.task import FAILED, Outcome
+
+if TYPE_CHECKING:
+    from ccm_cli.sensor.flat import Flat
 
 _LEVELS = ("black_level", "white_level")
 
@@ -34,10 +43,6 @@ class DecodeOptions:
     @property
     def files(self) -> tuple[Path, ...]:
         return tuple(path for path in (*self.dark, *self.flat, self.sensor) if isinstance(path, Path))
-
-    def suffixes(self, chart_shot: CaptureRecord) -> frozenset[str]:
-        """The files of a folder that count as captures. Dumps do once a sensor is given, or stored in the model."""
-        return RAW_SUFFIXES | PICTURE_SUFFIXES | (DUMP_SUFFIXES if self.sensor or chart_shot.sensor else frozenset())
 
     @property
     def overridden(self) -> tuple[str, ...]:
@@ -68,14 +73,40 @@ class Decoder:
         }
         as_chart = chart_shot is None or chart_shot.gain_map in ("applied", "on")
         self._uses_gain_maps = as_chart if options.gain_map == "auto" else options.gain_map == "on"
-        self._dark: Dark | None = None
-        self._flat = None
-        if options.dark:
-            self._dark = average_darks((path.name, self._plain(path)) for path in options.dark)
-        if options.flat:
-            from ccm_cli.sensor.flat import average_flats  # loads OpenCV
+        note_inputs(options.files)
 
-            self._flat = average_flats((path.name, self._less_dark(self._plain(path))) for path in options.flat)
+    @functools.cached_property
+    def _dark(self) -> Dark | None:
+        frames = ((path.name, self._plain(path)) for path in self.options.dark)
+        return average_darks(frames) if self.options.dark else None
+
+    @functools.cached_property
+    def _flat(self) -> "Flat | None":
+        if not self.options.flat:
+            return None
+        from ccm_cli.sensor.flat import average_flats  # loads OpenCV
+
+        return average_flats((path.name, self._less_dark(self._plain(path))) for path in self.options.flat)
+
+    @property
+    def suffixes(self) -> frozenset[str]:
+        """The files of a folder that count as captures. Dumps do once a sensor is given, or stored in the model."""
+        return RAW_SUFFIXES | PICTURE_SUFFIXES | (DUMP_SUFFIXES if self._decoding.sensor else frozenset())
+
+    def inputs_among(self, given: Sequence[Capture], batch: BatchOptions, outputs: Sequence[Target] = ()) -> Inputs:
+        return inputs_among(given, self.suffixes, batch, outputs, self.options.files)
+
+    def check(self, batch: BatchOptions) -> None:
+        """A bad dark frame or flat is refused once, and not for every file. They are read as safely as any capture."""
+        if frames := [*self.options.dark, *self.options.flat]:
+            files = " or ".join(str(each) for each in frames if isinstance(each, Path))
+            run_one(self._loaded, Path(files) if files else frames[0], batch).required()
+
+    def _loaded(self, name: Capture, threads: int) -> Outcome[bool]:
+        try:
+            return Outcome(name, "read", bool(self._dark) | bool(self._flat))
+        except CcmError as error:  # which names its own file
+            return Outcome(name, FAILED, message=str(error))
 
     def _plain(self, path: Capture) -> Frame:
         # An array is taken as it is: how the chart's file was stored says nothing about it.
@@ -93,14 +124,14 @@ class Decoder:
         return with_dark(flat, self._dark)
 
     def read(self, path: Capture) -> Frame:
-        frame = self._plain(path)
+        frame, dark, flat = self._plain(path), self._dark, self._flat
         try:
-            if self._dark:
-                frame = with_dark(frame, self._dark)
-            if self._flat:
+            if dark:
+                frame = with_dark(frame, dark)
+            if flat:
                 from ccm_cli.sensor.flat import with_flat
 
-                frame = with_flat(frame, self._flat)
+                frame = with_flat(frame, flat)
         except CcmError as error:
             raise CcmError(f"{path}: {error}") from None
         frame = with_gain_map(frame) if self._uses_gain_maps else frame

@@ -1,12 +1,15 @@
 """The options that may name a file: the light, the output space and the limits."""
 
+import contextlib
 import os
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import Space, space_named
 from ccm_cli.develop.picture import Rendering
-from ccm_cli.develop.shooting import Shooting, parse_white
+from ccm_cli.develop.shooting import Shooting, White, parse_white
 from ccm_cli.errors import CcmError, Notice, bare_name, unknown
 from ccm_cli.evaluation.gate import Gate
 from ccm_cli.formats.profile.icc_space import read_space
@@ -15,7 +18,8 @@ from ccm_cli.formats.table.tables import read_table
 from ccm_cli.models.training import prepare
 from ccm_cli.names import METRICS, SPACES
 from ccm_cli.patches import PatchTable
-from ccm_cli.settings import Values, choice, file_name, name_or_file, number, parsed, settings_from, several
+from ccm_cli.settings import Values, choice, file_name, group, name_or_file, number, parsed, settings_from, several
+from ccm_cli.workflows.inputs.decoding import DecodeOptions
 from ccm_cli.workflows.inputs.sources import load_lamp
 
 
@@ -29,29 +33,36 @@ def _white_of_table(table: PatchTable) -> Array:
     return data.white_rgb
 
 
+def load_white(value: Any) -> White:
+    if isinstance(value, str | os.PathLike):
+        with contextlib.suppress(ValueError):
+            return parse_white(value)
+        value = read_table(Path(value)) if os.path.exists(value) or Path(value).suffix[1:2].isalpha() else value
+    return parse_white(_white_of_table(value.checked()) if isinstance(value, PatchTable) else value)
+
+
 def load_shooting(values: Values) -> Shooting:
-    white = values.get("white")
-    if isinstance(white, str | os.PathLike):
-        try:
-            parse_white(white)
-        except ValueError:
-            white = read_table(Path(white)) if os.path.exists(white) or Path(white).suffix[1:2].isalpha() else white
-    if isinstance(white, PatchTable):
-        white = _white_of_table(white.checked())
-    lamp = None if values.get("light") is None else parsed("light", values["light"], load_lamp)
-    return settings_from(Shooting, {**values, "white": white, "light": lamp})
+    return settings_from(Shooting, values, white=load_white, light=load_lamp)
 
 
 def load_space(value: object) -> Space:
-    text = parsed("space", value, name_or_file)
+    text = name_or_file(value)
     if text.lower() in SPACES or not (Path(text).exists() or Path(text).suffix[1:2].isalpha()):
         return space_named(text.lower())
     return read_space(Path(text))
 
 
 def load_rendering(values: Values) -> Rendering:
-    space = None if values.get("space") is None else load_space(values["space"])
-    return settings_from(Rendering, {**values, "space": space})
+    return settings_from(Rendering, values, space=load_space)
+
+
+@dataclass(frozen=True)
+class Developing:
+    """All that a user says on how a capture becomes corrected pixels."""
+
+    decode: DecodeOptions = field(default_factory=DecodeOptions)
+    shooting: Shooting = group(load_shooting)
+    rendering: Rendering = group(load_rendering)
 
 
 def _limits_named(path: Path) -> tuple[LimitsFile, str | None]:
@@ -68,7 +79,7 @@ def _limits_named(path: Path) -> tuple[LimitsFile, str | None]:
 def load_gate(values: Values) -> Gate:
     """From the options `limits`, `metric` and `max_...`. The strictest repeat holds, but a flag beats a file."""
     metric = values.get("metric") and parsed("metric", values["metric"], choice(*METRICS))
-    bounds, builtin, metric_from = dict[str, float](), [], f"--metric {metric}"
+    bounds, builtin, files, metric_from = dict[str, float](), [], [], f"--metric {metric}"
     for path in parsed("limits", values.get("limits") or (), several(file_name)):
         file, preset = _limits_named(path)
         if file.metric and metric and file.metric != metric:
@@ -77,6 +88,7 @@ def load_gate(values: Values) -> Gate:
             metric, metric_from = file.metric, f"{file.metric}, which {path} has"
         bounds |= {name: min(bound, bounds.get(name, bound)) for name, bound in file.bounds.items()}
         builtin += [preset] if preset else []
+        files += [] if preset else [path.name]
 
     notices = []
     for option, value in values.items():
@@ -89,4 +101,5 @@ def load_gate(values: Values) -> Gate:
                 notices.append(Notice("looser-limit", message))
             bounds[name] = bound
     excluded = bounds.pop("excluded", None)
-    return Gate(metric or Gate.metric, bounds, excluded, tuple(builtin), tuple(notices))
+    whole = excluded is not None or bool(builtin) or values.get("baseline") is not None
+    return Gate(metric or Gate.metric, bounds, excluded, tuple(builtin), tuple(files), whole, notices=tuple(notices))

@@ -12,6 +12,7 @@ from ccm_cli.errors import CcmError, Notice, naming
 from ccm_cli.formats.files import MEGABYTE, read_bytes
 from ccm_cli.formats.picture.colors import LINEAR_CURVES, Colors, Curves, alike
 from ccm_cli.formats.profile.cms import ProfileStage, linearized
+from ccm_cli.formats.profile.icc import is_exported_profile
 from ccm_cli.models.model import FittedModel
 from ccm_cli.models.training import GIVEN
 from ccm_cli.transform.chain import Chain, apply_chain, jacobians
@@ -75,6 +76,15 @@ class Profile:
             metric="de00",
             training=None,
         )
+
+    def balance_notices(self) -> list[Notice]:
+        if not (self.data and is_exported_profile(self.data)):
+            return []
+        message = (
+            f"{self.name} is from ccm export, and is right only for values that are white-balanced, with a perfect "
+            "white at 1. The balance and the exposure of these pictures are unknown. Give the model itself instead"
+        )
+        return [Notice("unknown-balance", message)]
 
     def notices_for(self, colors: Colors | None) -> list[Notice]:
         if self.data is None and colors and colors.assumed:

@@ -10,7 +10,7 @@ from benchmarks.lights import error_under
 from ccm_cli import PatchTable, fit
 from ccm_cli.colorimetry.spectra import GRID, Spectra
 from ccm_cli.models.lights.lamps import Lamp
-from ccm_cli.models.lights.prediction import predict_errors
+from ccm_cli.models.prediction import predict_errors
 from ccm_cli.patches import concatenate
 from ccm_cli.workflows.inputs.sources import load_camera, load_light, load_reflectances
 from ccm_cli.workflows.simulate import simulate_table

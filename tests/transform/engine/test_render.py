@@ -6,7 +6,7 @@ from ccm_cli.capture.frame import BAYER_PATTERNS, bayer_pattern
 from ccm_cli.colorimetry.spaces import srgb_encode
 from ccm_cli.transform.chain import apply_chain
 from ccm_cli.transform.curves import ChannelCurves
-from ccm_cli.transform.denoise import AFTER_DEMOSAICING, Noise
+from ccm_cli.transform.engine.denoise import AFTER_DEMOSAICING, Noise
 from ccm_cli.transform.engine.plain import PlainRenderer
 from ccm_cli.transform.engine.render import render, renderer_for
 from ccm_cli.transform.engine.task import Source, Steps

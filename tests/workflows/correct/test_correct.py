@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import signal
 import subprocess
 from pathlib import Path
@@ -17,7 +18,6 @@ from tests.support import OLD_CHART, corners_of, shoot, statuses
 from tests.workflows.apply.test_batch import CCM, dask, wait_for
 
 QUICK = f"{OLD_CHART} -m lcc,loss=de00 --cv 3 --jobs 1"
-pytestmark = pytest.mark.usefixtures("in_one_process")
 TINTED = np.array([0.015, 0.03, 0.012])
 
 
@@ -101,14 +101,16 @@ def test_another_cameras_model_is_warned_of_until_the_samples_are_measured(ccm, 
 def test_a_picture_fails_alone_and_the_report_shows_each(ccm):
     raw("in/a.dng"), raw("in/b.dng", covered=[1, 2, 8]), shoot("in/c.dng", 0 * seen() + 0.2)
     Path("in/d.dng").write_bytes(b"II*\0")
-    result = ccm("correct in -o out --json --max-mean 9", QUICK, code=3)
+    result = ccm("correct in -o out --json --max-mean 9 --max-excluded 0.2", QUICK, code=3)
     assert statuses(result) == [row["status"] for row in summary()] == ["written", "written", "failed", "failed"]
     assert set(contents("out")) == {"a.tif", "a.json", "b.tif", "b.json"} and result.json["passed"] is False
     Path("limits.yaml").write_text("max_excluded: 0.1\n")
     result = ccm("correct in -o out --json --limits limits.yaml --report report.html", QUICK, code=1)
     assert statuses(result) == ["skipped", "failed", "failed", "failed"] and summary()[1]["failed_limits"] == "excluded"
     page = Path("report.html").read_text(encoding="utf-8")
-    assert page.count("<img") == 3 and all(f"{words}.dng" in page for words in ("Passed: in/a", "Failed: in/b"))
+    assert page.count("<img") == 3 and re.search(
+        r"(?s)b\.dng</figcaption>\s*<p>Failed.*a\.dng</figcaption>\s*<p>Passed", page
+    )
 
 
 def test_reruns(ccm):
@@ -138,7 +140,7 @@ def test_another_programs_file_is_not_replaced(refused):
 
 def test_one_pictures_model_is_never_borrowed_in_silence(ccm, refused):
     ccm("correct", raw("a.dng"), "-o out", QUICK)
-    assert "other-picture" in ccm("apply out/a.json", raw("b.dng"), "-o b.tif --json").warnings
+    assert "other-picture" in ccm("apply out/a.json", raw("b.dng", glare=0.01), "-o b.tif --json").warnings
     assert "the model of one picture" in refused("correct b.dng -o out --model out/a.json")
 
 
