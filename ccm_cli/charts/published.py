@@ -8,7 +8,7 @@ from ccm_cli.charts.chart import Chart, Layout, Reference
 from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.cielab import lab_to_xyz
 from ccm_cli.colorimetry.spectra import Spectra
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, spelled
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,8 @@ class PublishedChart:
         if spectra is None or own_light is None:
             raise CcmError(
                 f"the {published.name} reference has no spectra that were measured, so it holds under "
-                f"{self.illuminant} only, not under {light.source}. Drop --illuminant, or give a spectral --reference."
+                f"{self.illuminant} only, not under {light.source}. Drop {spelled('illuminant')}, or give a spectral "
+                f"{spelled('reference')}."
             )
         xyz, white = datasets.colors_under(light, spectra)
         description = f"computed from the built-in spectra {self.spectra}"

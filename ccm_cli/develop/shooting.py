@@ -10,7 +10,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
-from ccm_cli.errors import CcmError, Notice, some_of
+from ccm_cli.errors import CcmError, Notice, some_of, spelled
 from ccm_cli.models.conditions import Conditions
 from ccm_cli.models.lights.factory import FactoryLights
 from ccm_cli.models.lights.lamps import Lamp, white_distance
@@ -65,7 +65,9 @@ class Shooting:
         if self.sigma is not None:
             model.noise_tuning()
         if self.match_exposure and not model.capture.exposure_s:
-            raise CcmError("--match-exposure needs the chart shot's exposure time, which the model does not record.")
+            raise CcmError(
+                f"{spelled('match_exposure')} needs the chart shot's exposure time, which the model does not record."
+            )
         notices = []
         if (lamp := self._lamp_for_white) and lamp.typical:
             model.white_under(lamp)
@@ -83,7 +85,10 @@ class Shooting:
             )
             notices.append(Notice("estimated-white", message))
         if self.adapt == "off" and self.light and self.white is not None:
-            raise CcmError("--light does nothing when both --white and --adapt off are given. Drop one of the three.")
+            raise CcmError(
+                f"{spelled('light')} does nothing when both {spelled('white')} and {spelled('adapt')} off are given. "
+                "Drop one of the three."
+            )
         if self.adapt == "auto" and model.cannot_adapt and (self.light or self.white not in (None, "model")):
             message = (
                 f"this model cannot adapt to another light, since {model.cannot_adapt}. It rebalances the white, which "
@@ -98,7 +103,9 @@ class Shooting:
         if white is None and lamp and lamp.typical is None and as_shot_white is not None:
             white = "as-shot"  # this kind of lamp has no white of its own
         if white == "as-shot" and as_shot_white is None:
-            raise CcmError("it records no white balance, so --white as-shot cannot work. Give R,G,B or a patch table.")
+            raise CcmError(
+                f"it records no white balance, so {spelled('white')} as-shot cannot work. Give R,G,B or a patch table."
+            )
         if isinstance(white, Lamp):
             response, lamp = model.white_under(white), lamp or white
         else:
@@ -130,7 +137,9 @@ class Shooting:
         if self.sigma != "auto":
             return conditions
         if rgb_std is None:
-            raise CcmError("--sigma auto needs a picture, or a table with the columns R_std, G_std and B_std.")
+            raise CcmError(
+                f"{spelled('sigma')} auto needs a picture, or a table with the columns R_std, G_std and B_std."
+            )
         return replace(conditions, noise=np.sqrt(np.mean(rgb_std**2, axis=0)))
 
     def of_frame(self, frame: Frame, model: FittedModel) -> tuple[Conditions, list[Notice]]:
@@ -141,7 +150,7 @@ class Shooting:
         ratio = exposure_ratio(settings, model.capture.settings)
         if self.match_exposure:
             if ratio is None:
-                raise CcmError("it lacks the exposure time, ISO or f-number that --match-exposure needs.")
+                raise CcmError(f"it lacks the exposure time, ISO or f-number that {spelled('match_exposure')} needs.")
             message = (
                 "a camera mode makes its gain differ from its ISO, and the model is too old to record the chart "
                 "shot's mode. Its exposure was matched as if both had the same mode. Calibrate again to be sure"

@@ -14,7 +14,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array, require_finite
 from ccm_cli.capture.frame import Frame
-from ccm_cli.errors import CcmError, Notice
+from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.formats.files import MAX_IMAGE_BYTES, check_readable, mapped, note_inputs, read_bytes, reason
 from ccm_cli.formats.kinds import RAW_FILE, RAW_MARKS, RAW_SUFFIXES, TIFF_MARKS, refuse_other_kind
 from ccm_cli.formats.metadata.directories import Content
@@ -123,7 +123,7 @@ def read_frame(path: Capture, decoding: Decoding) -> Frame:
     if sensor and not has_raw_header:
         return _with_levels(dump.read_dump(path, sensor), decoding, path)
     if path.suffix.lower() in _DEPTH_SUFFIXES and not has_raw_header:
-        raise CcmError(f"{path}: this is a bare sensor dump. Describe it with --sensor.")
+        raise CcmError(f"{path}: this is a bare sensor dump. Describe it with {spelled('sensor')}.")
     return _with_levels(_raw_frame(path, decoding), decoding, path)
 
 
@@ -178,7 +178,7 @@ def _raw_frame(path: Path, decoding: Decoding) -> Frame:
 
     frame = read_raw(path)
     if decoding.encoding == "srgb":
-        raise CcmError(f"{path}: a RAW file is linear, so --encoding srgb does not apply to it.")
+        raise CcmError(f"{path}: a RAW file is linear, so {spelled('encoding')} srgb does not apply to it.")
     return frame
 
 
@@ -209,7 +209,7 @@ def _with_levels(frame: Frame, decoding: Decoding, path: Path) -> Frame:
     if not frame.span > 0:
         raise CcmError(
             f"{path}: the black level ({frame.black_level:g}) is not under the white level ({frame.white_level:g}). "
-            "Give --black-level or --white-level."
+            f"Give {spelled('black_level')} or {spelled('white_level')}."
         )
     if frame.pattern is not None and min(frame.size) < 2 * max(frame.pattern.shape):
         raise CcmError(f"{path}: the mosaic is too small to hold a picture.")

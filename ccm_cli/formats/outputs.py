@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, spelled
 from ccm_cli.formats.claims import claiming
 from ccm_cli.formats.files import noted_inputs, reason, same_file
 from ccm_cli.formats.kinds import KNOWN_SUFFIXES, RAW_SUFFIXES, Kind, kind_of
@@ -85,7 +85,7 @@ def _check_content(path: Path, kind: Kind, overwrite: bool) -> None:
     fits = kind.may_be_named(path)
     if foreign and not (overwrite and fits):
         found = f"is {other.title}" if (other := kind_of(path)) else f"is not {kind.title}"
-        remedy = "or give --overwrite to replace it" if fits else f"one that ends in {kind.suffixes[0]}"
+        remedy = f"or give {spelled('overwrite')} to replace it" if fits else f"one that ends in {kind.suffixes[0]}"
         raise CcmError(
             f"{path}: this file exists and {found}, so it was not replaced. Was the output's name left out? "
             f"Choose another output name, {remedy}."

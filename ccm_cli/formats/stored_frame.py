@@ -8,7 +8,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame, uniform_black
-from ccm_cli.errors import CcmError, Notice
+from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.formats.picture.colors import SRGB_CURVES, Colors, Curves
 from ccm_cli.formats.picture.content import SOFTWARE, Stored
 from ccm_cli.formats.picture.spilling import converted
@@ -62,7 +62,9 @@ def linear_frame(stored: Stored, path: Path, decoding: Decoding) -> Frame:
     )
     if pixels.ndim == 2 or pixels.shape[2] < 3:
         if decoding.sensor is None:
-            raise CcmError(f"{path}: this is a gray or monochrome image. If it holds a Bayer mosaic, give --sensor.")
+            raise CcmError(
+                f"{path}: this is a gray or monochrome image. If it holds a Bayer mosaic, give {spelled('sensor')}."
+            )
         return as_mosaic(frame, pixels.reshape(*frame.size, -1)[..., 0], decoding.sensor, path)
 
     if pixels.shape[2] == 4:
@@ -95,7 +97,7 @@ def _curves_of(colors: Colors, encoding: str | None, eight_bit: bool) -> Sequenc
         curves = SRGB_CURVES if encoding == "srgb" else ()
     elif colors.profile:
         if (curves := icc.tone_curves(colors.profile)) is None:
-            raise CcmError("its ICC profile has no RGB tone curves. Give --encoding linear or srgb.")
+            raise CcmError(f"its ICC profile has no RGB tone curves. Give {spelled('encoding')} linear or srgb.")
     else:
         curves = colors.curves or (SRGB_CURVES if eight_bit else ())
     return () if all(np.abs(curve(_RAMP) - _RAMP).max() < 1e-3 for curve in curves) else curves

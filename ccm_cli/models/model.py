@@ -10,7 +10,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import NoiseProfile
 from ccm_cli.charts.chart import Chart
 from ccm_cli.colorimetry.statistics import Stats
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, spelled
 from ccm_cli.models.conditions import Conditions, Resolved
 from ccm_cli.models.details import Details
 from ccm_cli.models.lights.lamps import Lamp, white_distance
@@ -81,11 +81,11 @@ class FittedModel:
     def noise_tuning(self) -> NoiseTuning:
         """What it takes to solve the model again for another noise level."""
         if self.details.noise and (self.tone or self.picture):
-            raise CcmError("--sigma cannot tune a model that has a tone curve, or that ccm correct made.")
+            raise CcmError(f"{spelled('sigma')} cannot tune a model that has a tone curve, or that ccm correct made.")
         if self.details.noise is None:
             raise CcmError(
-                f"--sigma applies to tcc models only, whose files hold the 'moments' that it needs. This {self.spec} "
-                "model has none that can be read."
+                f"{spelled('sigma')} applies to tcc models only, whose files hold the 'moments' that it needs. This "
+                f"{self.spec} model has none that can be read."
             )
         return self.details.noise
 
@@ -99,11 +99,13 @@ class FittedModel:
     def white_under(self, lamp: Lamp) -> Array:
         """(3,) the camera's response to white under a lamp."""
         if (typical := lamp.typical) is None:
-            raise CcmError(f"{lamp.name} lamps come in every color, so the white is needed too. Give --white.")
+            raise CcmError(
+                f"{lamp.name} lamps come in every color, so the white is needed too. Give {spelled('white')}."
+            )
         if (white := self.lights.white_under(typical) if self.lights else None) is None:
             raise CcmError(
-                f"this model cannot tell the camera's white under {lamp.name}, since {self.cannot_adapt}. "
-                "Give --white as-shot, R,G,B or a patch table."
+                f"this model cannot tell the camera's white under {lamp.name}, since {self.cannot_adapt}. Give "
+                f"{spelled('white')} as-shot, R,G,B or a patch table."
             )
         return white
 
@@ -136,5 +138,8 @@ class FittedModel:
         """The matrix that adapting has put before the model's own stages."""
         front = stages[: -len(self.stages)]
         if stages[len(front) :] != self.stages:
-            raise CcmError("--sigma cannot tune a blend of several lights. Give --adapt off, or use one light's model.")
+            raise CcmError(
+                f"{spelled('sigma')} cannot tune a blend of several lights. Give {spelled('adapt')} off, or use one "
+                "light's model."
+            )
         return as_matrix(front) or gains(np.ones(3))

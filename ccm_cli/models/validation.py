@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.errors import CcmError, shorten
+from ccm_cli.errors import CcmError, shorten, spelled
 from ccm_cli.models.method import Fit
 from ccm_cli.models.registry import Spec, fit_stages
 from ccm_cli.models.shot import ShotCorrection
@@ -40,11 +40,11 @@ def make_folds(data: Training, cv: str | int | None) -> Folds | None:
     groups = np.unique(data.groups, return_inverse=True)[1]
     count = int(groups.max()) + 1
     if text != "loo" and not (text.isdecimal() and len(text) < 10 and int(text) >= 2):
-        raise CcmError(f"--cv must be loo, none, or a number of folds from 2, not '{shorten(cv)}'.")
+        raise CcmError(f"{spelled('cv')} must be loo, none, or a number of folds from 2, not '{shorten(cv)}'.")
     if text == "loo" or int(text) == count or (cv is None and count < int(text)):
         return Folds("leave-one-out", groups)
     if int(text) > count:
-        raise CcmError(f"--cv {text} asks for more folds than the {count} patches. Use --cv loo.")
+        raise CcmError(f"{spelled('cv')} {text} asks for more folds than the {count} patches. Use {spelled('cv')} loo.")
     return Folds(f"{text}-fold", (np.random.default_rng(0).permutation(count) % int(text))[groups])
 
 
@@ -78,7 +78,7 @@ class Trained:
 
 def train(data: Training, spec: Spec, treatment: Treatment = Treatment()) -> Trained:
     if treatment.tone and len(np.unique(data.groups)) < FEWEST_FOR_A_CURVE - 1:  # a fold has one patch less
-        raise CcmError(f"a tone curve needs {FEWEST_FOR_A_CURVE} different patches. Give --tone off.")
+        raise CcmError(f"a tone curve needs {FEWEST_FOR_A_CURVE} different patches. Give {spelled('tone')} off.")
     tone = fit_tone(data) if treatment.tone else None
     data = linearized(data, tone) if tone else data
     shot = ShotCorrection.estimate(data) if treatment.correct_shot else None

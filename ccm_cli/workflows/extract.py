@@ -19,7 +19,7 @@ from ccm_cli.capture.measuring.bayer_order import blame_bayer_order
 from ccm_cli.capture.measuring.measure import Shot, measure, windows
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.charts.chart import Chart
-from ccm_cli.errors import CcmError, Notice
+from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.formats.captures import Capture
 from ccm_cli.formats.kinds import OVERLAY, PATCH_TABLE
 from ccm_cli.formats.outputs import claimed, targets, write_files
@@ -52,9 +52,9 @@ class ExtractOptions:
 
     def __post_init__(self) -> None:
         if sum(option is not None for option in (self.corners, self.region, self.positions)) > 1:
-            raise CcmError("give only one of --corners, --region and --positions.")
+            raise CcmError(f"give only one of {spelled('corners')}, {spelled('region')} and {spelled('positions')}.")
         if self.trust_corners and not (self.corners or self.positions):
-            raise CcmError("--trust-corners needs --corners or --positions.")
+            raise CcmError(f"{spelled('trust_corners')} needs {spelled('corners')} or {spelled('positions')}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,8 @@ class Extractor:
         try:
             if not np.percentile(whole.picture[::2, ::2].max(axis=2), 99.95) > 0:
                 problem = (
-                    f"nothing in the picture is above the black level, {frame.black_level:g}. Check --black-level."
+                    f"nothing in the picture is above the black level, {frame.black_level:g}. Check "
+                    f"{spelled('black_level')}."
                 )
                 raise ChartNotFound(problem, np.zeros((0, 2)))
             grid, preview = self._place(path, frame, whole, levels)
@@ -120,7 +121,7 @@ class Extractor:
         preview = Preview.of(frame, levels, frame.box_around(centers, 2 * np.abs(sides).max()))
         grid = folded_as_seen(preview, self._given, self.chart) if self.options.corners else self._given
         if not self.options.trust_corners:
-            check_given(preview, grid, self.chart, "--corners" if self.options.corners else "--positions", others)
+            check_given(preview, grid, self.chart, spelled("corners" if self.options.corners else "positions"), others)
         return grid, preview
 
     def _looked_at_closely(self, frame: Frame, levels: Array, grid: Grid, preview: Preview) -> tuple[Grid, Preview]:
@@ -146,7 +147,8 @@ def _box_of(region: tuple[float, ...], frame: Frame, path: Capture) -> Box:
         or top >= frame.size[0]
     ):
         raise CcmError(
-            f"{path}: --region x,y,width,height is empty, or outside this {frame.size[1]}×{frame.size[0]} picture."
+            f"{path}: {spelled('region')} x,y,width,height is empty, or outside this {frame.size[1]}×{frame.size[0]} "
+            "picture."
         )
     return frame.box_around(np.array([[left, top], [left + width, top + height]]), 0)
 
@@ -154,7 +156,8 @@ def _box_of(region: tuple[float, ...], frame: Frame, path: Capture) -> Box:
 def _grid_of_table(table: PatchTable, chart: Chart) -> Grid:
     if table.centers is None or not set(chart.layout.names) <= set(table.names):
         raise CcmError(
-            f"{table.source}: --positions needs center_x and center_y for every patch of {chart.layout.name}."
+            f"{table.source}: {spelled('positions')} needs center_x and center_y for every patch of "
+            f"{chart.layout.name}."
         )
     rows = [table.names.index(name) for name in chart.layout.names]
     grid_from_corners(chart.layout, table.centers[rows][chart.layout.corners])  # refuses a collapsed grid

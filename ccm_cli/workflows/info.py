@@ -10,7 +10,7 @@ import numpy as np
 
 from ccm_cli.capture.frame import Frame
 from ccm_cli.capture.saturation import clip_levels
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, spelled
 from ccm_cli.formats.captures import read_header
 from ccm_cli.formats.files import MAX_IMAGE_BYTES, check_readable
 from ccm_cli.formats.kinds import ICC_PROFILE, MODEL, PATCH_TABLE, PICTURE, RAW_FILE, refuse_other_kind
@@ -40,7 +40,7 @@ def describe_all(paths: Sequence[Path], settings: InfoSettings, listener: Listen
     """A folder stands for its model, if it has one, or else for its captures."""
     decoder = Decoder(settings.decode)
     if settings.header and settings.decode != DecodeOptions():
-        raise CcmError("--header reads no pixels, so the options on their values do not apply with it.")
+        raise CcmError(f"{spelled('header')} reads no pixels, so the options on their values do not apply with it.")
     listed = decoder.inputs_among(list(map(model_file, paths)), settings.batch)
     outcomes = run_each(partial(_describe, decoder, settings.header), listed.found, settings.batch, listener)
     return Batch(outcomes, listed.passed_over, listed.notices)
@@ -55,7 +55,9 @@ def _describe(decoder: Decoder, header_only: bool, path: Path, threads: int) -> 
         facts = {"kind": "table", **_table_facts(table)}
         return Outcome(path, "read", facts, notices=table.notices, capture=table.record().identity)
     if path.suffix.lower() in (".yaml", ".yml"):
-        raise CcmError(f"{path}: this is no capture, table or model. If it describes a dump, give it as --sensor.")
+        raise CcmError(
+            f"{path}: this is no capture, table or model. If it describes a dump, give it as {spelled('sensor')}."
+        )
     if ICC_PROFILE.describes(path):
         refuse_other_kind(path, "a capture, a table or a model")
     if header_only:

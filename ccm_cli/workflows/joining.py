@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ccm_cli.errors import CcmError, Notice, some_of
+from ccm_cli.errors import CcmError, Notice, some_of, spelled
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.lights.light import SAME_LIGHT
 from ccm_cli.patches import PatchTable, concatenate
@@ -78,8 +78,8 @@ def join_captures(
         if len(lamps) != len(lights):
             found = "; ".join(some_of((table.record().capture for table in light), 3) for light in lights)
             raise CcmError(
-                f"the captures were shot in {len(lights)} light{'s' * (len(lights) > 1)} ({found}). Give --light once "
-                "for each light or for each capture, in the same order."
+                f"the captures were shot in {len(lights)} light{'s' * (len(lights) > 1)} ({found}). Give "
+                f"{spelled('light')} once for each light or for each capture, in the same order."
             )
         lights = [[_under(table, lamp) for table in light] for light, lamp in zip(lights, lamps, strict=True)]
     parts = [concatenate(_at_one_exposure(light, notices)) for light in lights]

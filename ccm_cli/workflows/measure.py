@@ -18,7 +18,7 @@ from ccm_cli.develop.picture import Rendering
 from ccm_cli.develop.samples import Canvas, Sample, clipped_pixels, cut_off, sample
 from ccm_cli.develop.shooting import Shooting, other_light_notice
 from ccm_cli.develop.upright import as_displayed
-from ccm_cli.errors import CcmError, Notice, some_of
+from ccm_cli.errors import CcmError, Notice, some_of, spelled
 from ccm_cli.formats.captures import Capture
 from ccm_cli.formats.files import noted_inputs
 from ccm_cli.formats.kinds import OVERLAY
@@ -76,7 +76,8 @@ class Measurer:
             self.decoder, self.notices = self.corrector.decoder, self.corrector.check()
         elif options.shooting != Shooting() or options.rendering != Rendering():
             raise CcmError(
-                "the options for light, exposure and demosaicing need a ccm model. Give --model, or drop them."
+                f"the options for light, exposure and demosaicing need a ccm model. Give {spelled('model')}, or drop "
+                "them."
             )
         else:
             self.decoder, self.notices = subject.decoder(options.decode), subject.balance_notices()
@@ -108,7 +109,8 @@ class Measurer:
         assert isinstance(self.subject, Profile)
         if frame.colors is None:
             raise CcmError(
-                "it holds a camera's values, which have no colors of their own. Give a ccm model as --model."
+                "it holds a camera's values, which have no colors of their own. Give a ccm model as "
+                f"{spelled('model')}."
             )
         values = frame.signal() if frame.alpha is None else np.dstack([frame.signal(), frame.alpha])
         notices = [*frame.notices, *self.subject.notices_for(frame.colors)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.charts.chart import Layout
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, spelled
 
 
 def project(homography: Array, points: Array) -> Array:
@@ -79,7 +79,7 @@ def grid_from_corners(layout: Layout, corners: Array) -> Grid:
     turns = edges[:, 0] * following[:, 1] - edges[:, 1] * following[:, 0]
     if not ((turns > 1).all() or (turns < -1).all()):
         raise CcmError(
-            "--corners do not go around a four-sided shape. Give the centers of these patches, in this order: "
-            f"{', '.join(layout.names[corner] for corner in layout.corners)}."
+            f"{spelled('corners')} do not go around a four-sided shape. Give the centers of these patches, in this "
+            f"order: {', '.join(layout.names[corner] for corner in layout.corners)}."
         )
     return Grid.through(layout.positions[layout.corners], corners)

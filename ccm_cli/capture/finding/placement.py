@@ -12,10 +12,9 @@ from ccm_cli.capture.finding.grid import Grid, grid_from_corners
 from ccm_cli.capture.finding.preview import Preview
 from ccm_cli.charts.blocks import blocks_of, extent_of, pages_of
 from ccm_cli.charts.chart import Chart, Design, Layout
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, spelled
 
 _SWAPPED = "red and blue are swapped. Check the Bayer pattern, or the channel order of the program that wrote it."
-_TRUST = "If the positions are right, give --trust-corners to measure there anyway."
 
 Others = Callable[[], Sequence[Design]]
 
@@ -34,7 +33,7 @@ def _as_corners(points: Array) -> str:
 
 def _how_to_give_corners(layout: Layout) -> str:
     names = ", ".join(layout.names[corner] for corner in layout.corners)
-    return f"give --corners x,y,x,y,x,y,x,y: the centers of {names}"
+    return f"give {spelled('corners')} x,y,x,y,x,y,x,y: the centers of {names}"
 
 
 def _swapped(preview: Preview) -> Preview:
@@ -51,7 +50,7 @@ def find_chart(preview: Preview, chart: Chart, others: Others = tuple) -> Grid:
     if len(sightings) == 1:
         return sightings[0].grid
     if sightings:
-        regions = " or ".join(f"--region {_region(sighting)}" for sighting in sightings)
+        regions = " or ".join(f"{spelled('region')} {_region(sighting)}" for sighting in sightings)
         marks = np.vstack([sighting.centers for sighting in sightings])
         raise ChartNotFound(f"{len(sightings)} charts are in view. Choose one with {regions}.", marks)
     marks = np.vstack([np.zeros((0, 2)), *(survey.cells.centers[array.members] for array in survey.arrays[:3])])
@@ -78,15 +77,18 @@ def _what_was_seen(survey: Survey, chart: Chart, others: Sequence[Design]) -> st
     for other in others:
         if other.chart and survey.sightings(other.chart):
             name = other.layout.name
-            return f"the picture shows a {name} chart. Give --chart {name}, or --corners for a chart beside it."
+            return (
+                f"the picture shows a {name} chart. Give {spelled('chart')} {name}, or {spelled('corners')} for a "
+                "chart beside it."
+            )
     if replace(survey, preview=_swapped(survey.preview)).sightings(chart):
         return f"the picture shows one in which {_SWAPPED}"
     for other in others:
         if not other.chart and _has_grid_of(survey.arrays[0], other.layout):
             name = other.layout.name
             return (
-                f"the picture shows a grid like the {name} chart's. For that, give --chart {name} with its "
-                f"--reference. {by_hand}"
+                f"the picture shows a grid like the {name} chart's. For that, give {spelled('chart')} {name} with its "
+                f"{spelled('reference')}. {by_hand}"
             )
     largest = survey.arrays[0]
     x, y = survey.cells.centers[largest.members].mean(axis=0)
@@ -129,7 +131,8 @@ def check_given(preview: Preview, grid: Grid, chart: Chart, flag: str, others: O
     marks, corners = grid(layout.positions), grid(layout.positions[layout.corners])
     if (right := _order_that_fits(preview, corners, chart)) is not None:
         problem = (
-            f"the corners are in the wrong order, which --trust-corners would keep. Use --corners {_as_corners(right)}"
+            f"the corners are in the wrong order, which {spelled('trust_corners')} would keep. Use "
+            f"{spelled('corners')} {_as_corners(right)}"
         )
         raise ChartNotFound(f"{flag} does not fit this picture: {problem}", marks)
     if verdict.visible < 0.5:
@@ -137,10 +140,11 @@ def check_given(preview: Preview, grid: Grid, chart: Chart, flag: str, others: O
     elif _swapped(preview).judge(grid, chart).accepted:
         problem = _SWAPPED
     elif name := _design_at(preview, corners, others()):
-        problem = f"the patches there are those of a {name} chart. Give --chart {name}."
+        problem = f"the patches there are those of a {name} chart. Give {spelled('chart')} {name}."
     else:
         problem = (
             f"only {verdict.matching:.0%} of the patches there have the colors of {layout.name}, in any orientation. "
-            f"Check --chart and --reference, and {_how_to_give_corners(layout)}."
+            f"Check {spelled('chart')} and {spelled('reference')}, and {_how_to_give_corners(layout)}."
         )
-    raise ChartNotFound(f"{flag} does not fit this picture: {problem} {_TRUST}", marks)
+    trust = f"If the positions are right, give {spelled('trust_corners')} to measure there anyway."
+    raise ChartNotFound(f"{flag} does not fit this picture: {problem} {trust}", marks)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import Chromaticity, srgb_decode
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, spelled
 from ccm_cli.formats.metadata import exif
 from ccm_cli.formats.metadata.directories import Directory
 from ccm_cli.formats.profile.icc import Curve
@@ -40,7 +40,7 @@ def undecodable(cause: str) -> Curves:
     """Curves that refuse to be used, so that the file can still be read where the user states its encoding."""
 
     def refuse(_: Array) -> Array:
-        raise CcmError(f"{cause}. Save it with a linear or sRGB curve, or if it has one, give --encoding.")
+        raise CcmError(f"{cause}. Save it with a linear or sRGB curve, or if it has one, give {spelled('encoding')}.")
 
     return alike(refuse)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.errors import CcmError, Notice
+from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.formats.files import MAX_IMAGE_BYTES, mapped, read_bytes
 from ccm_cli.formats.metadata import exif, iptc
 from ccm_cli.formats.metadata.carried import Metadata, Resolution, comment_entries, resolution_of, tagged_metadata
@@ -176,7 +176,7 @@ def _header(image: Output) -> Iterator[bytes]:
     if metadata.xmp:
         yield _segment(_XMP, metadata.xmp)
     if len(pieces := _pieces(image.profile)) > 255:
-        raise CcmError("the profile of this --space is too large for a JPEG file. Use --format tiff.")
+        raise CcmError(f"the profile of this {spelled('space')} is too large for a JPEG file. Use --format tiff.")
     yield from (_segment(_PROFILE, bytes([index, len(pieces)]) + piece) for index, piece in enumerate(pieces, 1))
     if metadata.iptc:
         yield from (_segment(_PHOTOSHOP, piece) for piece in _pieces(iptc.as_resource(metadata.iptc)))

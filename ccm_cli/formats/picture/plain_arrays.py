@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, spelled
 from ccm_cli.formats.files import MAX_IMAGE_BYTES, read_bytes
 from ccm_cli.formats.picture.content import Stored, check_claim
 
@@ -42,8 +42,8 @@ def read_pnm(path: Path) -> Stored:
     check_claim(path, width, height, count, len(values))
     if values.max() > top or values.min() < 0:
         raise CcmError(
-            f"{path}: it holds values outside the range that its header states, 0 to {top:g}. If it was written "
-            "with the low byte first, name it .raw and describe it with --sensor, with the header as 'offset'."
+            f"{path}: it holds values outside the range that its header states, 0 to {top:g}. If it was written with "
+            f"the low byte first, name it .raw and describe it with {spelled('sensor')}, with the header as 'offset'."
         )
     more = not is_text and bool(_PNM_HEADER.match(data[start + size : start + size + 1024].lstrip()))
     return Stored(values.astype(dtype, copy=False).reshape(shape), full_scale=int(top), more_pages=more)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import ICC_D50, Space, adaptation
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, spelled
 
 Curve = Callable[[Array], Array]
 
@@ -132,7 +132,7 @@ def tone_curves(profile: bytes) -> list[Curve] | None:
     except (struct.error, ValueError, IndexError):
         usable = False
     if not usable:
-        raise CcmError("its ICC profile is damaged. Give --encoding to read it without the profile.")
+        raise CcmError(f"its ICC profile is damaged. Give {spelled('encoding')} to read it without the profile.")
     return curves
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ccm_cli.colorimetry.spaces import ICC_D50, Space
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, spelled
 from ccm_cli.formats.files import MEGABYTE, read_bytes, sha256
 from ccm_cli.formats.kinds import ICC_PROFILE, refuse_other_kind
 from ccm_cli.formats.profile.cms import ProfileStage
@@ -21,7 +21,7 @@ def read_space(path: Path) -> Space:
     try:
         return space_of_profile(profile, path.name)
     except CcmError as error:
-        raise CcmError(f"--space {path}: {error}") from None
+        raise CcmError(f"{spelled('space')} {path}: {error}") from None
 
 
 def space_of_profile(profile: bytes, title: str) -> Space:

@@ -17,7 +17,7 @@ import rawpy
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Box, FactoryMatrix, Frame, crop_within, smallest_tile, uniform_black
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, spelled
 from ccm_cli.formats.files import check_pixels
 from ccm_cli.formats.raw import dng_writer
 from ccm_cli.formats.raw.sensor_kinds import DIAGONAL, MONOCHROME, NOT_RGB, require_all_colors
@@ -91,16 +91,16 @@ def _opened(data: bytes, path: Path) -> Iterator[Any]:
             yield raw
     except (rawpy.LibRawFileUnsupportedError, NotImplementedError):
         raise CcmError(
-            f"{path}: unsupported: this is no image, or a RAW format or compression that LibRaw cannot decode. "
-            "Convert it to an uncompressed or lossless DNG. For a bare dump, give --sensor."
+            f"{path}: unsupported: this is no image, or a RAW format or compression that LibRaw cannot decode. Convert "
+            f"it to an uncompressed or lossless DNG. For a bare dump, give {spelled('sensor')}."
         ) from None
     except rawpy.LibRawUnsufficientMemoryError:
         raise MemoryError from None
     except (rawpy.LibRawError, OSError, RuntimeError, ValueError, OverflowError) as error:
         detail = error.args[0].decode(errors="replace") if error.args and isinstance(error.args[0], bytes) else error
         raise CcmError(
-            f"{path}: the RAW file is truncated or damaged, or is no RAW file ({detail}). For a bare "
-            "dump, give --sensor."
+            f"{path}: the RAW file is truncated or damaged, or is no RAW file ({detail}). For a bare dump, give "
+            f"{spelled('sensor')}."
         ) from None
     if damage := [line for line in complaints if re.search(r"end of|corrupt", line, re.IGNORECASE)]:
         raise CcmError(f"{path}: the RAW file is truncated or damaged ({damage[0].rpartition(': ')[2]}).")

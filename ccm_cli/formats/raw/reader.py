@@ -8,7 +8,7 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
 from ccm_cli.capture.saturation import clip_levels
-from ccm_cli.errors import CcmError, Notice
+from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.formats.files import MAX_IMAGE_BYTES, read_bytes
 from ccm_cli.formats.metadata import exif
 from ccm_cli.formats.metadata.maker_notes import gain_iso, note_of, x_trans_black
@@ -75,7 +75,9 @@ def _read_headerless(data: bytes, path: Path, size: tuple[int, int]) -> Frame:
     except CcmError:
         frame = None
     if frame is None or frame.pattern is not None:
-        raise CcmError(f"{path}: this file has no header. If it is a bare sensor dump, describe it with --sensor.")
+        raise CcmError(
+            f"{path}: this file has no header. If it is a bare sensor dump, describe it with {spelled('sensor')}."
+        )
     message = "it has no header, and was read as the camera file of that size. If it is a bare dump, give --sensor"
     return replace(frame, notices=(Notice("headerless", message),))
 

@@ -10,7 +10,7 @@ from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.cielab import lab_to_xyz
 from ccm_cli.colorimetry.datasets import white_named
 from ccm_cli.colorimetry.spaces import ICC_D50, adaptation, same_white
-from ccm_cli.errors import CcmError, Notice
+from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.formats.delimited import MAX_COLUMNS, MAX_ROWS, Sheet
 from ccm_cli.formats.table.measurements import Measurements, measurements_of, spectral_columns
 from ccm_cli.numerals import to_number
@@ -88,7 +88,7 @@ def ti3_table(sheet: Sheet) -> PatchTable:
     rgb, std = (None if None in group else sheet.numbers([at or 0 for at in group]) / 100 for group in groups)
     if rgb is None or not rgb.any():
         raise CcmError(
-            f"{sheet.source}: it has no camera values (RGB_R, RGB_G, RGB_B). Give it to extract --reference."
+            f"{sheet.source}: it has no camera values (RGB_R, RGB_G, RGB_B). Give it to extract {spelled('reference')}."
         )
     count, light = len(rgb), datasets.canonical_illuminant(found.illuminant or "D50")
     if (white := white_named(light)) is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spectra import Spectra
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, spelled
 from ccm_cli.models.details import Details
 from ccm_cli.models.lights import reflectance
 from ccm_cli.models.lights.sensitivity import estimate_response
@@ -49,7 +49,9 @@ def fit_weighted(data: Training, options: Options, weights: Array, problem: str 
         blocks = np.array_split(data.xyz, -(-len(data) // 1000))
         spectra = np.concatenate([reflectance.inferred_from(block, weights) for block in blocks])
     elif problem or data.reflectance is None:
-        raise CcmError(f"{problem}. Extract with a spectral --reference, or set infer_spectra=true, or use surface.")
+        raise CcmError(
+            f"{problem}. Extract with a spectral {spelled('reference')}, or set infer_spectra=true, or use surface."
+        )
     else:
         spectra = reflectance.matched_to(data.reflectance, data.xyz, weights)
 

@@ -10,7 +10,7 @@ import xxhash
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
 from ccm_cli.develop.picture import Developed, develop, require_known_scale
-from ccm_cli.errors import CcmError, Notice, naming
+from ccm_cli.errors import CcmError, Notice, naming, spelled
 from ccm_cli.formats.captures import Capture
 from ccm_cli.models.model import FittedModel
 from ccm_cli.workflows.inputs.decoding import Decoder, developing_tools
@@ -29,7 +29,8 @@ class Corrector:
         require_known_scale(self.model)
         if shooting.sigma == "auto" and rendering.denoise != "off":
             raise CcmError(
-                "--sigma auto would tune the model for the noise that --denoise takes out. Give one of the two."
+                f"{spelled('sigma')} auto would tune the model for the noise that {spelled('denoise')} takes out. Give "
+                "one of the two."
             )
         if rendering.exposure == "chart" and not self.model.knows_exposure:
             message = (

@@ -5,7 +5,7 @@ import uuid
 from collections.abc import Generator
 from typing import Any
 
-from ccm_cli.errors import CcmError, shorten
+from ccm_cli.errors import CcmError, shorten, spelled
 from ccm_cli.formats.files import reason
 from ccm_cli.workflows.batch.isolation import IsolatedWorkers, Work
 from ccm_cli.workflows.batch.task import Done, failure
@@ -38,14 +38,15 @@ def run_on_cluster(address: str, work: Work) -> Generator[tuple[int, Done], None
         import distributed
     except ImportError:
         raise CcmError(
-            "--scheduler needs the cluster extra. In the project's folder, run: pip install '.[cluster]'"
+            f"{spelled('scheduler')} needs the cluster extra. In the project's folder, run: pip install '.[cluster]'"
         ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, KeyError) as error:
         raise CcmError(
-            f"--scheduler {shorten(address)}: no Dask scheduler answers there ({shorten(reason(error), 90)})."
+            f"{spelled('scheduler')} {shorten(address)}: no Dask scheduler answers there "
+            f"({shorten(reason(error), 90)})."
         ) from None
     batch = f"ccm-{uuid.uuid4().hex}"
     with client:
@@ -54,7 +55,7 @@ def run_on_cluster(address: str, work: Work) -> Generator[tuple[int, Done], None
             client.register_plugin(type("Batch", (_Plugin, distributed.WorkerPlugin), {})(work), name=batch)
         except Exception as error:  # whatever the workers raised
             raise CcmError(
-                f"--scheduler {address}: it has no workers, or they lack this ccm ({shorten(error, 90)})."
+                f"{spelled('scheduler')} {address}: it has no workers, or they lack this ccm ({shorten(error, 90)})."
             ) from None
         numbers = range(len(work.tasks))
         futures = client.map(_run, numbers, batch=batch, key=[f"{batch}-{index}" for index in numbers])

@@ -17,7 +17,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import IO, Any, NoReturn
 
-from ccm_cli.errors import keywords
+from ccm_cli.errors import keywords, spelled
 from ccm_cli.formats.captures import read_header
 from ccm_cli.formats.files import noting_inputs
 from ccm_cli.record import Identity
@@ -196,7 +196,7 @@ class IsolatedWorkers:
         how = (signal.strsignal(-code) or f"signal {-code}") if code < 0 else f"exit code {code}"
         cause = f"the process that was decoding it crashed ({how}). The file may be damaged."
         if worker.late.is_set():
-            cause = f"it was not done after {seconds:g} s. It may be damaged, or need a longer --timeout."
+            cause = f"it was not done after {seconds:g} s. It may be damaged, or need a longer {spelled('timeout')}."
         return done or (replace(failure(item, cause), capture=capture), set())
 
     def close(self) -> None:

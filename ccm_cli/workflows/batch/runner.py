@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from ccm_cli.errors import CcmError, Notice
+from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.formats.captures import read_header
 from ccm_cli.formats.files import note_inputs, read_ahead
 from ccm_cli.formats.folders import PassedOver, find_inputs, passed_over_notices
@@ -30,7 +30,10 @@ class BatchOptions:
 
     def __post_init__(self) -> None:
         if self.scheduler and self.jobs:
-            raise CcmError("--jobs does not apply with --scheduler, where the cluster's workers set the pace.")
+            raise CcmError(
+                f"{spelled('jobs')} does not apply with {spelled('scheduler')}, where the cluster's workers set the "
+                "pace."
+            )
 
     @property
     def cores(self) -> int:

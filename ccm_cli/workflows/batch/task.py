@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from ccm_cli.errors import CcmError, Notice, naming
+from ccm_cli.errors import CcmError, Notice, naming, spelled
 from ccm_cli.formats.captures import Capture
 from ccm_cli.formats.folders import PassedOver
 from ccm_cli.patches import PatchTable
@@ -63,7 +63,7 @@ class Task(Generic[T]):
         except CcmError as error:
             return failure(self.input, error)
         except MemoryError:
-            return failure(self.input, "there is not enough memory for it. Try fewer --jobs.")
+            return failure(self.input, f"there is not enough memory for it. Try fewer {spelled('jobs')}.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,7 +61,9 @@ class ChartCorrector:
             if shooting.light:
                 notices += tuple(replace(shooting, white="as-shot", adapt="auto").check(camera))
         elif shooting.adapt == "off":
-            raise CcmError("--adapt applies only with --model. Without one, each picture gets its own fit.")
+            raise CcmError(
+                f"{spelled('adapt')} applies only with {spelled('model')}. Without one, each picture gets its own fit."
+            )
         if "exposure" not in settings.fitting.given:  # each picture has a chart, whose white is then 1
             rendering = replace(rendering, exposure="chart")
         extractor = Extractor(chart, Decoder(finding.decode, camera.capture if camera else None), finding, draw=False)
@@ -103,6 +105,10 @@ class ChartCorrector:
 def _check_with_camera(camera: FittedModel, fitting: FitSettings) -> None:
     require_known_scale(camera)
     if camera.picture:
-        raise CcmError("--model is the model of one picture, with its glare. Give the camera's, from ccm calibrate.")
+        raise CcmError(
+            f"{spelled('model')} is the model of one picture, with its glare. Give the camera's, from ccm calibrate."
+        )
     if unused := fitting.given_among(_ONLY_WITHOUT_A_MODEL):
-        raise CcmError(f"{spelled(unused[0])} does not apply with --model, where nothing but the light is fitted.")
+        raise CcmError(
+            f"{spelled(unused[0])} does not apply with {spelled('model')}, where nothing but the light is fitted."
+        )

@@ -12,7 +12,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.capture.measuring.measure import Shot
 from ccm_cli.colorimetry.statistics import summarize
 from ccm_cli.develop.shooting import Shooting
-from ccm_cli.errors import CcmError, Notice, some_of
+from ccm_cli.errors import CcmError, Notice, some_of, spelled
 from ccm_cli.evaluation.evidence import Evidence, evidence_of, with_outliers
 from ccm_cli.evaluation.gate import Gate
 from ccm_cli.evaluation.testing import in_units, prepare_test
@@ -36,7 +36,9 @@ _COVERED = 15.0  # ΔE00: a known camera never misses a patch by this much
 
 def fitted_model(shot: Shot, settings: FitSettings) -> tuple[FittedModel, Findings]:
     """Where nothing is known of the camera."""
-    _require_patches(table := replace(shot.table, notices=()), _FEWEST_FOR_A_FIT, " With --model, fewer are enough.")
+    _require_patches(
+        table := replace(shot.table, notices=()), _FEWEST_FOR_A_FIT, f" With {spelled('model')}, fewer are enough."
+    )
     options = replace(settings.options, for_one_picture=True)
     with Workers(1) as workers:
         lights = light_tables([table], settings.light)[0]

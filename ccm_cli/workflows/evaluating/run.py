@@ -11,7 +11,7 @@ import numpy as np
 from ccm_cli.charts.chart import Chart
 from ccm_cli.colorimetry.spaces import ICC_D50
 from ccm_cli.develop.shooting import Shooting, other_light_notice
-from ccm_cli.errors import CcmError, Notice
+from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.evaluation.gate import PASSED, Gate
 from ccm_cli.evaluation.testing import in_units
 from ccm_cli.formats.captures import capture_of
@@ -66,7 +66,7 @@ class EvaluateSettings:
 
     def __post_init__(self) -> None:
         if "drift" in self.gate.bounds and self.baseline is None:
-            raise CcmError("--max-drift needs --baseline.")
+            raise CcmError(f"{spelled('max_drift')} needs {spelled('baseline')}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,10 +137,11 @@ def _suited_to(subject: Subject, shooting: Shooting) -> tuple[Shooting, list[Not
         return shooting, shooting.check(subject)
     if subject.data is None and shooting != Shooting():
         raise CcmError(
-            "--white, --light and --adapt need a model. To set a picture's tint aside, give --normalize white."
+            f"{spelled('white')}, {spelled('light')} and {spelled('adapt')} need a model. To set a picture's tint "
+            f"aside, give {spelled('normalize')} white."
         )
     if shooting.light or isinstance(shooting.white, Lamp):
-        raise CcmError("a profile knows nothing of lamps. Give --white as-shot, R,G,B or a patch table.")
+        raise CcmError(f"a profile knows nothing of lamps. Give {spelled('white')} as-shot, R,G,B or a patch table.")
     return replace(shooting, adapt="off"), []
 
 

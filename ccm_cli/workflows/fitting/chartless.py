@@ -12,7 +12,7 @@ from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.spaces import D50, adaptation
 from ccm_cli.colorimetry.spectra import GRID, Spectra
 from ccm_cli.colorimetry.statistics import Stats, summarize
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, spelled
 from ccm_cli.models.lights.factory import FactoryLights
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.lights.reflectance import library
@@ -37,7 +37,8 @@ def tables_of_camera(name: str, lamps: Sequence[Lamp]) -> list[LightTable]:
     for lamp in lamps or [load_lamp("D50")]:
         if (typical := lamp.typical) is None:
             raise CcmError(
-                f"--camera needs the lamp's spectrum, and {lamp.name} lamps have many. Give a name or a file."
+                f"{spelled('camera')} needs the lamp's spectrum, and {lamp.name} lamps have many. Give a name or a "
+                "file."
             )
         light = Spectra(typical.name, (typical.name,), GRID, np.array([typical.power]))
         table = simulate_table(camera, spectra, light, load_light("D50"), exposure=1.0)

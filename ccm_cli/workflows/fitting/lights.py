@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import adaptation, same_white
 from ccm_cli.colorimetry.spectra import Spectra
-from ccm_cli.errors import CcmError, Notice
+from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.evaluation.evidence import Evidence
 from ccm_cli.evaluation.gate import Gate, Verdict, joint_verdict
 from ccm_cli.formats.profile.lights_json import MAX_LIGHTS
@@ -58,7 +58,9 @@ def light_tables(tables: Sequence[PatchTable], lamps: Sequence[Lamp]) -> tuple[l
     """Each light's table with its lamp: the user's word, or else the table's own."""
     parts = [part for table in tables for part in _split_by_light(table)]
     if lamps and len(lamps) != len(parts):
-        raise CcmError(f"give --light once for each light, in the same order: {len(parts)} times, not {len(lamps)}.")
+        raise CcmError(
+            f"give {spelled('light')} once for each light, in the same order: {len(parts)} times, not {len(lamps)}."
+        )
     named = [LightTable(part, lamps[at] if lamps else recorded_lamp(part.record())) for at, part in enumerate(parts)]
     if len(named) == 1:
         return named, []

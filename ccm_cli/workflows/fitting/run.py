@@ -45,10 +45,12 @@ class FitSettings:
 
     def __post_init__(self) -> None:
         if self.gate.bounds and str(self.fitting.cv or "").lower() == "none":
-            raise CcmError("limits apply to the held-out error, so they cannot be checked with --cv none.")
+            raise CcmError(f"limits apply to the held-out error, so they cannot be checked with {spelled('cv')} none.")
         limits = sorted(name for name in self.given if name.startswith("max_"))
         if self.factory and (unused := self.given_among([*_NOT_FOR_FACTORY, *limits])):
-            raise CcmError(f"{spelled(unused[0])} does not apply with --factory, which takes the matrices as they are.")
+            raise CcmError(
+                f"{spelled(unused[0])} does not apply with {spelled('factory')}, which takes the matrices as they are."
+            )
 
     def given_among(self, names: Sequence[str]) -> list[str]:
         """Giving `auto` asks for nothing."""
@@ -64,7 +66,7 @@ def fit_model(
     tables: Sequence[PatchTable], settings: FitSettings, workers: Workers, progress: Progress = lambda *_: None
 ) -> Fitted:
     if sum(map(bool, (tables, settings.camera, settings.factory))) != 1:
-        raise CcmError("give patch tables, or --camera, or --factory: exactly one of the three.")
+        raise CcmError(f"give patch tables, or {spelled('camera')}, or {spelled('factory')}: exactly one of the three.")
     if settings.factory:
         return fit_factory(settings.factory, settings.batch)
     if settings.camera:

@@ -10,7 +10,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.charts.chart import Chart, Layout, Reference
 from ccm_cli.colorimetry.spaces import same_white
 from ccm_cli.colorimetry.statistics import summarize
-from ccm_cli.errors import CcmError, Notice
+from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.evaluation.evidence import Coverage, Evidence, evidence_of, with_outliers
 from ccm_cli.formats.settings.builtin_charts import builtin_layout
 from ccm_cli.models import shot
@@ -84,9 +84,9 @@ def treatment_of(table: PatchTable, data: Training, spec: Spec, options: FitOpti
     """By default, the published methods are left as their papers define them."""
     obstacle, mode = shot.obstacle(data), options.shot_correction
     if mode == "on" and obstacle:
-        raise CcmError(f"--shot-correction on cannot work: {obstacle}.")
+        raise CcmError(f"{spelled('shot_correction')} on cannot work: {obstacle}.")
     if options.tone == "on" and data.pooled:
-        raise CcmError("--tone on cannot work: the table pools several lights.")
+        raise CcmError(f"{spelled('tone')} on cannot work: the table pools several lights.")
     correct = mode == "on" or (mode == "auto" and (spec.method.ours or options.for_one_picture) and not obstacle)
     suits_a_curve = spec.method.ours and not data.pooled and len(np.unique(data.groups)) >= FEWEST_FOR_A_CURVE
     tone = options.tone == "on" or (options.tone == "auto" and table.record().is_rendered and suits_a_curve)

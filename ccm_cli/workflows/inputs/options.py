@@ -10,7 +10,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import Space, space_named
 from ccm_cli.develop.picture import Rendering
 from ccm_cli.develop.shooting import Shooting, White, parse_white
-from ccm_cli.errors import CcmError, Notice, bare_name, unknown
+from ccm_cli.errors import CcmError, Notice, bare_name, spelled, unknown
 from ccm_cli.evaluation.gate import Gate
 from ccm_cli.formats.profile.icc_space import read_space
 from ccm_cli.formats.settings.limits import LimitsFile, presets, read_limits
@@ -27,8 +27,8 @@ def _white_of_table(table: PatchTable) -> Array:
     data = prepare(table)
     if data.white_is_colored:
         raise CcmError(
-            f"--white {table.source}: the table has no white columns, and its brightest patch is a color and not a "
-            "white. Add white_X, white_Y and white_Z."
+            f"{spelled('white')} {table.source}: the table has no white columns, and its brightest patch is a color "
+            "and not a white. Add white_X, white_Y and white_Z."
         )
     return data.white_rgb
 
@@ -79,7 +79,7 @@ def _limits_named(path: Path) -> tuple[LimitsFile, str | None]:
 def load_gate(values: Values) -> Gate:
     """From the options `limits`, `metric` and `max_...`. The strictest repeat holds, but a flag beats a file."""
     metric = values.get("metric") and parsed("metric", values["metric"], choice(*METRICS))
-    bounds, builtin, files, metric_from = dict[str, float](), [], [], f"--metric {metric}"
+    bounds, builtin, files, metric_from = dict[str, float](), [], [], f"{spelled('metric')} {metric}"
     for path in parsed("limits", values.get("limits") or (), several(file_name)):
         file, preset = _limits_named(path)
         if file.metric and metric and file.metric != metric:
@@ -97,7 +97,7 @@ def load_gate(values: Values) -> Gate:
         if given := parsed(option, value, several(number(0, 1 if option == "max_excluded" else 1e6))):
             name, bound = option.removeprefix("max_"), min(given)
             if bound > bounds.get(name, bound):
-                message = f"--{option.replace('_', '-')} {bound:g} replaces the stricter {bounds[name]:g} of --limits"
+                message = f"{spelled(option)} {bound:g} replaces the stricter {bounds[name]:g} of --limits"
                 notices.append(Notice("looser-limit", message))
             bounds[name] = bound
     excluded = bounds.pop("excluded", None)

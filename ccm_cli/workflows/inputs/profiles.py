@@ -8,7 +8,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import ICC_D50, Space, adaptation, xy_to_xyz
-from ccm_cli.errors import CcmError, Notice, naming
+from ccm_cli.errors import CcmError, Notice, naming, spelled
 from ccm_cli.formats.files import MEGABYTE, read_bytes
 from ccm_cli.formats.picture.colors import LINEAR_CURVES, Colors, Curves, alike
 from ccm_cli.formats.profile.cms import ProfileStage, linearized
@@ -40,7 +40,9 @@ class Profile:
 
     def decoder(self, options: DecodeOptions) -> Decoder:
         if options.encoding:
-            raise CcmError("--encoding does not apply with a profile, which says how the values are encoded.")
+            raise CcmError(
+                f"{spelled('encoding')} does not apply with a profile, which says how the values are encoded."
+            )
         return Decoder(options, finished=self.curves_for)
 
     def curves_for(self, colors: Colors) -> Curves:

@@ -15,7 +15,7 @@ from ccm_cli.colorimetry.datasets import white_named
 from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.colorimetry.spaces import D50, adaptation, same_white
 from ccm_cli.colorimetry.spectra import Spectra, tristimulus_weights
-from ccm_cli.errors import CcmError, Notice, some_of
+from ccm_cli.errors import CcmError, Notice, some_of, spelled
 from ccm_cli.formats.settings.builtin_charts import (
     builtin_file,
     check_design,
@@ -57,11 +57,13 @@ def load_chart(name: str | None, reference: Path | None, illuminant: str | None)
             notices = (Notice("unofficial-reference", message),)
     elif is_builtin(file.layout):
         raise CcmError(
-            f"{file.layout.name} has no built-in colors. Give --reference, with the file that came with your chart or "
-            "a measurement of it."
+            f"{file.layout.name} has no built-in colors. Give {spelled('reference')}, with the file that came with "
+            "your chart or a measurement of it."
         )
     else:
-        raise CcmError(f"{name}: this layout has no colors of its own. Give --reference, or a 'reference' key in it.")
+        raise CcmError(
+            f"{name}: this layout has no colors of its own. Give {spelled('reference')}, or a 'reference' key in it."
+        )
     return with_estimated_spectra(chart) if file.estimate_spectra else chart, notices
 
 
@@ -92,7 +94,9 @@ def chart_for_model(
         light = illuminant or (theirs if files[0].spectra and datasets.illuminant(theirs) else None)
         return chart_from(files, stored.layout, load_light(light) if light else None)
     if not (name or reference) and record.chart and record.reference not in CHART_FILES:
-        raise CcmError(f"the model's reference was {record.reference}, which it cannot supply here. Give --reference.")
+        raise CcmError(
+            f"the model's reference was {record.reference}, which it cannot supply here. Give {spelled('reference')}."
+        )
     notices = []
     if not name and not record.chart:
         notices.append(Notice("assumed-chart", f"the model does not name its chart, so it is taken as {DEFAULT_CHART}"))
@@ -120,7 +124,9 @@ def chart_from(
     source, count, editions = files[0].source, files[0].count, editions_of(layout, design)
     if count < len(layout.names):
         samples = "only one sample" if count == 1 else f"only {count} samples"
-        raise CcmError(f"{source}: it has {samples}, and {layout.name} has {len(layout.names)} patches. Check --chart.")
+        raise CcmError(
+            f"{source}: it has {samples}, and {layout.name} has {len(layout.names)} patches. Check {spelled('chart')}."
+        )
     readings = [
         _reading(file, matching, bool(editions), light)
         for file in files
@@ -128,10 +134,9 @@ def chart_from(
     ]
     if not readings:
         raise CcmError(
-            f"{source}: its {count} samples "
-            f"({some_of(files[0].labels[0], 4) if files[0].labels else 'unnamed'}) do not "
-            f"match the {len(layout.names)} patches of {layout.name} ({some_of(layout.names, 4)}). "
-            "If it is for another chart, give that chart's --chart name or layout."
+            f"{source}: its {count} samples ({some_of(files[0].labels[0], 4) if files[0].labels else 'unnamed'}) do "
+            f"not match the {len(layout.names)} patches of {layout.name} ({some_of(layout.names, 4)}). If it is for "
+            f"another chart, give that chart's {spelled('chart')} name or layout."
         )
     reading, check = _confirmed(readings, layout, editions) if editions else _unconfirmed(readings, layout)
     file, rows = reading.file, reading.matching.rows
@@ -178,7 +183,7 @@ def _reading(file: Measurements, matching: Matching, can_confirm: bool, light: S
         theirs = own or ("D50" if own_white is None else "another white")
         raise CcmError(
             f"{file.source}: its values are under {theirs} and it has no spectra, so it cannot serve under "
-            f"{light.source}. Drop --illuminant, or use a spectral reference."
+            f"{light.source}. Drop {spelled('illuminant')}, or use a spectral reference."
         )
     white = own_white if own_white is not None else D50 if asked is None else asked
     xyz = lab_to_xyz(file.lab, white) if file.lab is not None else np.asarray(file.xyz) / scale
@@ -206,14 +211,15 @@ def _confirmed(readings: list[_Reading], layout: Layout, editions: list[Publishe
             under_it = _distances(reading, edition, white_named(name)).mean()
             if under_it < min(0.5 * distances.mean(), distances.mean() - 1, 3):
                 raise CcmError(
-                    f"{source}: its XYZ values fit this chart under {name}, not under {reading.illuminant}. "
-                    f"If that is their light, give --illuminant {name}."
+                    f"{source}: its XYZ values fit this chart under {name}, not under {reading.illuminant}. If that is "
+                    f"their light, give {spelled('illuminant')} {name}."
                 )
     slack = _UNOFFICIAL_SLACK if edition.unofficial else 1
     if not distances.mean() <= slack * _MOST_MEAN:
         raise CcmError(
             f"{source}: these are not the colors of {layout.name}: at best, matched {reading.matching.how}, they are a "
-            f"mean ΔE00 of {distances.mean():.0f} from them. If it is for another chart, give --chart with its layout."
+            f"mean ΔE00 of {distances.mean():.0f} from them. If it is for another chart, give {spelled('chart')} with "
+            "its layout."
         )
     if far := [name for name, distance in zip(layout.names, distances, strict=True) if distance > slack * _MOST_WORST]:
         raise CcmError(
