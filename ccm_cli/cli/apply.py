@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ccm_cli.cli import options
-from ccm_cli.cli.command import PIXELS, Command
+from ccm_cli.cli.command import Command
 from ccm_cli.cli.session import Session
 from ccm_cli.present.documents import batch_document, delivery_keys
 
@@ -24,9 +24,7 @@ if TYPE_CHECKING:
 @options.match_exposure
 @options.delivery("sensor")
 @options.decoding
-@options.developing
-@options.denoise
-@options.option("--sigma", section=PIXELS, metavar="X|auto", help="For a tcc model: tune it again for this noise.")
+@options.of_pixels("--sigma", "X|auto", "For a tcc model: tune it again for this noise.")
 @options.batch
 @options.rerun
 @options.common

@@ -18,11 +18,8 @@ from ccm_cli.present.documents import extraction_document, fit_document
 @click.argument("captures", metavar="CAPTURE...", nargs=-1, required=True, type=options.PATH)
 @options.output("DIR", "Gets patches.csv, overlay.png, model.json and report.html.")
 @options.extraction
-@options.light(
-    "The lamp that lit the chart. Repeat it for each light or each capture. Without it, ccm estimates it.",
-    multiple=True,
-)
-@options.method()
+@options.light("The lamp that lit the chart, for each light or each capture. Else it is estimated.", multiple=True)
+@options.method(*options.METHOD)
 @options.fitting
 @options.batch
 @options.overwrite

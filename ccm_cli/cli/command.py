@@ -45,8 +45,8 @@ class Command(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for section in SECTIONS:
-            # Click's own --help goes last.
-            options = (each for each in self.get_params(ctx) if getattr(each, "section", RUNNING) == section)
+            listed = (each for each in self.get_params(ctx) if isinstance(each, click.Option))
+            options = (each for each in listed if getattr(each, "section", RUNNING) == section)  # --help has none
             if records := [record for each in options if (record := each.get_help_record(ctx))]:
                 with formatter.section(section):
                     formatter.write_dl(records)

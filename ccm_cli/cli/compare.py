@@ -22,12 +22,10 @@ class _InOrder(Command):
 
 @click.command("compare", cls=_InOrder, short_help="Compare models by their held-out error.")
 @click.argument("table_path", metavar="patches.csv", type=options.PATH)
-@options.method(multiple=True, help="A method and its options; repeat it. By default, the usual eight.")
-@options.option(
-    "-c", "--config", "configs", type=options.PATH, multiple=True, metavar="config.yaml", help="A method from a file."
-)
-@options.option("--cv", metavar="loo|FOLDS", help="How to hold patches out.  [default: loo up to 200 rows, then 10]")
-@options.option("--test", type=options.PATH, metavar="other.csv", help="Test on this table, in place of --cv.")
+@options.method("A method and its options; repeat it.", "the usual eight", multiple=True)
+@options.file("-c --config configs", "config.yaml", "A method from a file.", multiple=True)
+@options.option("--cv", "loo|FOLDS", "How to hold patches out.", "loo up to 200 rows, then 10")
+@options.file("--test", "other.csv", "Test on this table, in place of --cv.")
 @options.metric
 @options.treatment
 @options.report

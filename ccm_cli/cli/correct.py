@@ -8,7 +8,7 @@ import click
 
 from ccm_cli.cli import options
 from ccm_cli.cli.apply import tally
-from ccm_cli.cli.command import FITTING, Command
+from ccm_cli.cli.command import FITTING, LIGHT, Command
 from ccm_cli.cli.session import Session
 from ccm_cli.cli.swatches import show_verdict
 from ccm_cli.present.documents import correction_document
@@ -22,20 +22,13 @@ if TYPE_CHECKING:
 @click.command("correct", cls=Command, short_help="Correct each picture by the chart that is in it.")
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=options.PATH)
 @options.output("DIR", "The folder for the pictures, their models and summary.csv.")
-@options.option(
-    "--model",
-    type=options.PATH,
-    metavar="model.json",
-    help="The camera's model. The chart then gives only the light, the exposure and the glare, so fewer patches do.",
-)
+@options.file("--model", "model.json", "The camera's model. The chart then gives only the light, exposure and glare.")
 @options.extraction
-@options.light("The lamp of these shots, if you know it.")
+@options.light("The lamp of these shots, if you know it.", section=LIGHT)
 @options.adapt
-@options.method(old_name="", section=FITTING)
+@options.method(*options.METHOD, old_name="", section=FITTING)
 @options.fitting
 @options.delivery("chart")
-@options.developing
-@options.denoise
 @options.report
 @options.batch
 @options.rerun

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ccm_cli.cli import options
-from ccm_cli.cli.command import LIGHT, Command
+from ccm_cli.cli.command import Command
 from ccm_cli.cli.session import Session
 from ccm_cli.cli.swatches import show_patches, show_verdict
 from ccm_cli.present.documents import evaluation_document
@@ -34,27 +34,18 @@ class _Evaluate(Command):
 )
 @click.argument("model_path", metavar="model.json|profile.icc", type=options.PATH)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, type=options.PATH)
-@options.option("--embedded", is_flag=True, help="Judge finished pictures by their own profiles. Give no model.")
-@options.metric
+@options.option("--embedded", None, "Judge finished pictures by their own profiles. Give no model.")
 @options.limits
-@options.option(
-    "--normalize",
-    section=LIGHT,
-    type=options.one_of("none", "exposure", "white"),
-    default="none",
-    show_default=True,
-    help="Remove a change of exposure, or also of white balance, before measuring.",
+@options.of_light(
+    "--normalize", ("none", "exposure", "white"), "Take out a change of exposure, or of white too.", "none"
 )
 @options.lighting
-@options.option(
-    "--baseline",
-    type=options.PATH,
-    metavar="FILE",
-    help="An earlier capture, its table, or the folder from calibrate. The drift from it is split into causes.",
+@options.file(
+    "--baseline", "FILE", "An earlier capture, its table, or the folder from calibrate, to measure drift from."
 )
-@options.limit("drift", "A limit on the mean difference from the baseline.")
-@options.option("--junit", type=options.OUTPUT, metavar="FILE.xml", help="Write the results for a CI server.")
-@options.option("--csv", type=options.OUTPUT, metavar="FILE.csv", help="Write each patch's measured and reference Lab.")
+@options.limit("--max-drift", "X", "A limit on the mean difference from the baseline.")
+@options.written("--junit", "FILE.xml", "Write the results for a CI server.")
+@options.written("--csv", "FILE.csv", "Write each patch's measured and reference Lab.")
 @options.report
 @options.extraction
 @options.batch

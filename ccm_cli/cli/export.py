@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ccm_cli.cli import options
-from ccm_cli.cli.command import Command
+from ccm_cli.cli.command import Command, Option
 from ccm_cli.cli.session import Session
 from ccm_cli.names import SPACES
 from ccm_cli.present.documents import export_document
@@ -26,24 +26,16 @@ def _formats() -> list[str]:
 @click.command("export", cls=Command, short_help="Write a model as ICC, DCP, .cube, CLF or a matrix.")
 @click.argument("models", metavar="MODEL...", nargs=-1, required=True, type=options.PATH)
 @options.output("FILE", "Its suffix gives the format.")
-@options.option("--format", type=options.LateChoice(_formats), help="The format, whatever the suffix.")
-@options.option(
-    "--space",
-    type=options.SpaceOrProfile(SPACES),
-    metavar="NAME|profile.icc",
-    help=(
-        f"{', '.join(SPACES)}, or a matrix ICC profile.  "
-        "[default: prophoto for cube and clf, srgb-linear for txt and libcamera]"
-    ),
-)
+@click.option("--format", cls=Option, type=options.LateChoice(_formats), help="The format, whatever the suffix.")
+@options.space(f"{', '.join(SPACES)}, or a matrix ICC profile.", "prophoto for cube and clf, else srgb-linear")
 @options.light(
     "A light to export for. dcp and libcamera take several. With one for each model, it is that chart's lamp.",
     multiple=True,
 )
-@options.white("For the formats that hold one light: the white to export for.", "R,G,B|KELVIN|patches.csv")
-@options.option("--camera", metavar="NAME", help="For dcp: the camera's name, in place of the model's.")
-@options.option("--name", metavar="TEXT", help="For icc and dcp: the profile's name, as programs list it.")
-@options.option("--copyright", metavar="TEXT", help="For icc and dcp: the profile's copyright notice.")
+@options.option("--white", "R,G,B|KELVIN|patches.csv", "For the formats that hold one light: the white to export for.")
+@options.option("--camera", "NAME", "For dcp: the camera's name, in place of the model's.")
+@options.option("--name", "TEXT", "For icc and dcp: the profile's name, as programs list it.")
+@options.option("--copyright", "TEXT", "For icc and dcp: the profile's copyright notice.")
 @options.overwrite
 @options.common
 def command(session: Session, models: tuple[Path, ...], output: Path, **values: Any) -> int:

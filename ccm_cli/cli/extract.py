@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @options.output("patches.csv", "The patch table; a .ti3 is for ArgyllCMS.")
 @options.extraction
 @options.light("The lamp that lit the chart, if you know it. It is recorded in the table, for fit.")
-@options.option("--overlay", type=options.OUTPUT, metavar="grid.png", help="Draw what was measured.")
+@options.written("--overlay", "grid.png", "Draw what was measured.")
 @options.batch
 @options.overwrite
 @options.common

@@ -39,29 +39,11 @@ def _list_models(context: click.Context, _: click.Parameter, asked: bool) -> Non
 @click.argument("tables", metavar="TABLE...", nargs=-1, type=options.PATH)
 @options.output("model.json", "The model.")
 @options.light("The lamp that lit the chart, once for each table. Without it, ccm estimates it.", multiple=True)
-@options.option(
-    "--camera",
-    metavar="NAME|FILE",
-    help=(
-        "Fit without a chart, from a camera's spectral sensitivities: a built-in camera such as 'Nikon D850', or a CSV."
-    ),
-)
-@options.option(
-    "--factory",
-    type=options.PATH,
-    metavar="CAPTURE",
-    help="Make the model without a chart, from the maker's matrices in this RAW file, or else from LibRaw's.",
-)
-@options.method()
+@options.option("--camera", "NAME|FILE", "Fit without a chart, from the spectra of a built-in camera, or from a CSV.")
+@options.file("--factory", "CAPTURE", "Use no chart, but the maker's matrices in this RAW file, or else LibRaw's.")
+@options.method(*options.METHOD)
 @options.fitting
-@options.option(
-    "--list-models",
-    is_flag=True,
-    is_eager=True,
-    expose_value=False,
-    callback=_list_models,
-    help="List the methods and their options.",
-)
+@options.option("--list-models", None, "List the methods.", is_eager=True, expose_value=False, callback=_list_models)
 @options.overwrite
 @options.common
 def command(session: Session, tables: tuple[Path, ...], output: Path, overwrite: bool, **values: Any) -> int:

@@ -14,9 +14,7 @@ from ccm_cli.present.documents import batch_document
 
 @click.command("info", cls=Command, short_help="Show what ccm reads from a capture, a table or a model.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=options.PATH)
-@options.option(
-    "--header", is_flag=True, help="Read only a capture's header, which is quick: its camera, time and exposure."
-)
+@options.option("--header", None, "Read only a capture's header, which is quick: its camera, time and exposure.")
 @options.stored_values
 @options.batch
 @options.common

@@ -14,20 +14,9 @@ from ccm_cli.present.documents import batch_document
 @click.command("measure", cls=Command, short_help="Measure the color of regions in pictures.")
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=options.PATH)
 @options.output("colors.csv", "The table, with a row for each input and region.")
-@options.option(
-    "--regions",
-    type=options.PATH,
-    required=True,
-    metavar="regions.yaml|mask.png",
-    help="Rectangles and polygons, or a mask in which each nonzero value is a region.",
-)
-@options.option(
-    "--model",
-    type=options.PATH,
-    metavar="model.json",
-    help="The model for these captures, or an ICC profile. Without it, each picture's own profile gives its colors.",
-)
-@options.option("--overlay", type=options.OUTPUT, metavar="FILE.png", help="Draw the regions on the pictures.")
+@options.file("--regions", "regions.yaml|mask.png", "Rectangles and polygons, or a mask of labels.", required=True)
+@options.file("--model", "model.json", "The model for these captures, or an ICC profile.", "each picture's own profile")
+@options.written("--overlay", "FILE.png", "Draw the regions on the pictures.")
 @options.lighting
 @options.match_exposure
 @options.decoding

@@ -1,6 +1,7 @@
 """`simulate`: sensitivities × reflectances × light, to a patch table or to a DNG."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from ccm_cli.capture.synthetic import Sensor, chart_picture, expose
 from ccm_cli.charts.chart import grid_layout
 from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.spectra import Scene, Spectra, tristimulus_weights
-from ccm_cli.errors import CcmError, Notice
+from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.formats.delimited import MAX_ROWS
 from ccm_cli.formats.files import check_pixels, note_inputs
 from ccm_cli.formats.kinds import PATCH_TABLE, SIMULATED_MARK, SIMULATED_SHOT
@@ -23,6 +24,7 @@ from ccm_cli.formats.table.tables import encode_table, is_table
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.patches import PatchTable
 from ccm_cli.record import CameraSettings, CaptureRecord, simulated_capture
+from ccm_cli.settings import file_name, flag, number, setting
 from ccm_cli.workflows.inputs.sources import lamp_columns, load_camera, load_light, load_lights, load_reflectances
 
 DEFAULT_EXPOSURE = 0.8
@@ -128,24 +130,37 @@ class SimulatedCamera:
         save(path, SIMULATED_SHOT, self.encode(frame))
 
 
+def _size(text: str) -> tuple[int, int]:
+    sides = re.fullmatch(r"([0-9]{1,9})[x×,]([0-9]{1,9})", text.lower())
+    if not sides or min(map(int, sides.groups())) < 32:
+        raise ValueError("WIDTHxHEIGHT, each at least 32, such as 1200x800")
+    return int(sides[2]), int(sides[1])
+
+
+def _seed(text: str) -> int:
+    if not text.strip().isdecimal():
+        raise ValueError("a whole number from 0 on")
+    return int(text)
+
+
 @dataclass(frozen=True)
 class SimulateOptions:
-    camera: str
-    reflectances: str
-    illuminant: str
-    reference_illuminant: str | None = None
-    exposure: float | None = None
-    size: tuple[int, int] | None = None  # height, width
-    full_well: float | None = None
-    read_noise: float | None = None
-    seed: int | None = None
-    dark: Path | None = None
-    overwrite: bool = False
+    camera: str = setting("", str)
+    reflectances: str = setting("", str)
+    illuminant: str = setting("", str)
+    reference_illuminant: str | None = setting(None, str)
+    exposure: float | None = setting(None, number(1e-4, 100))
+    size: tuple[int, int] | None = setting(None, _size)  # height, width
+    full_well: float | None = setting(None, number(10, 1e12))
+    read_noise: float | None = setting(None, number(0, 1e6))
+    seed: int | None = setting(None, _seed)
+    dark: Path | None = setting(None, file_name)
+    overwrite: bool = setting(False, flag)
 
     def refuse(self, names: tuple[str, ...], what: str) -> None:
         for name in names:
             if getattr(self, name) is not None:
-                raise CcmError(f"--{name.replace('_', '-')} does not apply to {what}.")
+                raise CcmError(f"{spelled(name)} does not apply to {what}.")
 
 
 @dataclass(frozen=True, eq=False)
