@@ -26,6 +26,14 @@ def constants(parents):
     return {node.value for parent in parents for node in ast.walk(parent) if isinstance(node, ast.Constant)}
 
 
+def affirmed(node):
+    operators = [*getattr(node, "ops", []), getattr(node, "op", None)]
+    if not any(isinstance(each, ast.NotIn | ast.NotEq | ast.Not) for each in operators):
+        yield from [node.value] if isinstance(node, ast.Constant) else []
+        for child in ast.iter_child_nodes(node):
+            yield from affirmed(child)
+
+
 def test_every_code_is_raised_in_the_source():
     notices = [call for call in nodes("ccm_cli", ast.Call) if getattr(call.func, "id", "") == "Notice"]
     raised = constants(first for call in notices for first in call.args[:1]) | set(
@@ -35,9 +43,15 @@ def test_every_code_is_raised_in_the_source():
 
 
 def test_every_code_is_asserted_in_a_test():
-    """It counts in an `assert`, in `pytest.warns`, or among a test's parameters."""
+    """It counts in an `assert` that expects it, in `pytest.warns`, or among a test's parameters."""
     calls = [call for call in nodes("tests", ast.Call) if getattr(call.func, "attr", "") in ("parametrize", "warns")]
-    assert not WARNING_CODES - constants([*nodes("tests", ast.Assert), *calls])
+    expected = {value for node in (*nodes("tests", ast.Assert), *calls) for value in affirmed(node)}
+    assert not WARNING_CODES - expected
+
+
+def test_a_code_that_is_only_denied_does_not_count():
+    tree = ast.parse("assert 'a' in x and 'b' not in x and x != ['c'] and not {'d'} & x and x == ['e']")
+    assert set(affirmed(tree)) == {"a", "e"}
 
 
 def test_the_manual_has_one_row_for_each_code_and_no_other():

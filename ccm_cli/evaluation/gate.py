@@ -9,6 +9,7 @@ from ccm_cli.evaluation.quality import Quality
 
 FAILED, NOT_MEASURED, PASSED, MEASURED = SEVERITY = ("Failed", "Not measured", "Passed", "Measured")
 MAX_EXCLUDED = 0.1
+_COVERED = 0.25  # with a larger share of outliers, something lies on the chart, and no standard can judge the camera
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,9 @@ class Gate:
 
     def gap(self, coverage: Coverage) -> str:
         """Why too little of the chart was measured for a verdict. Empty if enough was."""
-        left_out = coverage.faulty if self.presets else (*coverage.faulty, *coverage.outliers)
         missing, count = coverage.missing if self.needs_every_row else (), coverage.rows + len(coverage.missing)
+        judges_outliers = self.presets and len(coverage.outliers) <= _COVERED * count
+        left_out = coverage.faulty if judges_outliers else (*coverage.faulty, *coverage.outliers)
         if len(absent := (*left_out, *missing)) <= self.most_excluded * count + 1e-9:
             return ""
         how, remedy = ("left out or missing", "Give the whole table") if missing else ("left out", "Shoot it again")

@@ -88,4 +88,9 @@ def test_a_model_file_is_saved_again_as_it_was(name, tmp_path):
 )
 def test_a_rerun_accepts_an_output_folder(ccm, arguments):
     shutil.copytree(FROZEN, ".", dirs_exist_ok=True)
-    assert {result["status"] for result in ccm("apply", arguments, "--json").json["results"]} == {"skipped"}
+    rerun = ccm("apply", arguments, "--json")
+    assert {result["status"] for result in rerun.json["results"]} == {"skipped"}
+    assert rerun.warnings.count("older-output") == 1
+    redone = ccm("apply", arguments, "--overwrite --json")
+    assert {result["status"] for result in redone.json["results"]} == {"written"}
+    assert "older-output" not in ccm("apply", arguments, "--json").warnings

@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -87,6 +88,7 @@ def _work(work: Work, orders: IO[bytes], replies: IO[bytes]) -> NoReturn:
         for count in itertools.count():
             index, threads = pickle.load(orders)
             task = work.tasks[index]
+            reply("started")
             if opencv := sys.modules.get("cv2"):
                 opencv.setNumThreads(threads)
             reply(capture := read_header(task.input).settings.identity)  # first, so that a crash cannot lose it
@@ -185,8 +187,10 @@ class IsolatedWorkers:
         with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
             worker.orders.write(order)
             worker.orders.flush()
-            capture = worker.reply(seconds + _SECONDS_TO_START)
-            done = worker.reply(seconds)
+            worker.reply(_SECONDS_TO_START)
+            deadline = time.monotonic() + seconds
+            capture = worker.reply(seconds)
+            done = worker.reply(deadline - time.monotonic())
         with self._lock:
             self._busy.remove(worker)
             if done and not (worker.late.is_set() or self._is_closed):

@@ -98,6 +98,8 @@ class Judge:
     def __call__(self, item: Input, table: PatchTable, model: FittedModel) -> Outcome[Judgment]:
         coverage = Coverage.of(table, missing_patches(table, model, self.baseline.table.names if self.baseline else ()))
         result = Judgment(None, table.left_out, coverage.missing)
+        if self.gate.presets and model.method != "icc":  # its outliers have their weight back, but may be too many
+            coverage = replace(coverage, outliers=table.take(np.array(table.column("status")) == "outlier").names)
         try:
             if gap := self.gate.gap(coverage):  # even without limits, since the figures would mislead
                 raise CcmError(f"{gap}.")
