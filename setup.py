@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 from setuptools import setup
+from setuptools.command.bdist_wheel import bdist_wheel
 from setuptools.command.build_py import build_py
 
 SOURCE = Path(__file__).parent
@@ -22,4 +23,15 @@ class WithKernel(build_py):
             self.warn(f"the kernel was not compiled ({error}). It will be when it is first used.")
 
 
-setup(cmdclass={"build_py": WithKernel})
+class ForThisPlatform(bdist_wheel):
+    """The kernel is machine code, which any Python can load, but only on this system and kind of processor."""
+
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.root_is_pure = False
+
+    def get_tag(self) -> tuple[str, str, str]:
+        return "py3", "none", super().get_tag()[2]
+
+
+setup(cmdclass={"build_py": WithKernel, "bdist_wheel": ForThisPlatform})

@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -47,8 +48,24 @@ def test_each_command_has_an_example_and_answers_bad_usage_in_json(ccm, refused,
     assert "--nonsense" in refused(name, "--nonsense")
 
 
+@pytest.mark.parametrize("name", group.commands)
+def test_help_comes_in_groups_that_fit_on_a_screen(ccm, name):
+    text = ccm(name, "--help").out
+    groups = re.split(r"(?m)^(?=\w[\w ]*:$)", text)[1:]
+    assert all(len(re.findall(r"(?m)^  -", each)) <= 20 for each in groups)
+    assert name == "help" or groups[0].startswith("Common options:")
+    assert "--model SPEC" not in text and "--method, --model" not in text
+
+
+@pytest.mark.parametrize("name", ["fit", "compare"])
+def test_a_method_is_named_by_method_or_by_model(ccm, chart_csv, name):
+    line = (name, chart_csv, "--json --cv 2", "-o model.json" * (name == "fit"))
+    assert "--method" in ccm(name, "--help").out
+    assert ccm(*line, "--method pcc-2").json == ccm(*line, "--model pcc-2").json != ccm(*line, "-m lcc").json
+
+
 def test_version_and_completion(ccm):
-    assert "1.1.0" in ccm("--version").out
+    assert "1.2.0" in ccm("--version").out
     asking = {"_CCM_COMPLETE": "bash_complete", "COMP_WORDS": "ccm apply --space re", "COMP_CWORD": "3"}
     assert "rec2020" in subprocess.run(CCM, env=os.environ | asking, capture_output=True, text=True).stdout
 

@@ -7,6 +7,7 @@ import os
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ccm_cli.transform.engine.task import Source, Steps
 from ccm_cli.transform.matrix import Matrix
 
 PREBUILT = building.HERE / "prebuilt"
+_WRONG_VALUES = "the compiled code gave wrong values in its test"
 _loading = threading.Lock()
 
 
@@ -47,7 +49,7 @@ def _load() -> Loaded:
                     kernel, owner = _linked(code)
                     if _works(kernel):
                         return Loaded(kernel, owner, notices)
-            problem = "the compiled code gave wrong values in its test"
+            problem = _WRONG_VALUES
         except (ImportError, OSError, AttributeError, building.BuildError) as error:
             problem = shorten(error, 120)
     message = (
@@ -74,8 +76,25 @@ def _candidates() -> Iterator[tuple[bytes, tuple[Notice, ...]]]:
         yield stored, notices
     with cache.first_in_line():
         if (code := cache.cached(name)) is None or code == stored:
-            cache.store(name, code := building.compile_for(building.HOST))
+            cache.store(name, code := _compiled(f"{name}.failed"))
     yield code, notices
+    _remember(f"{name}.failed", _WRONG_VALUES)  # or no further candidate would have been asked for
+
+
+def _compiled(failure: str) -> bytes:
+    """A compile takes half a minute, so one that failed is not tried again that day. Its cause may pass."""
+    day, _, cause = (cache.cached(failure) or b"").decode().partition(" ")
+    if day == str(date.today()):
+        raise building.BuildError(f"it failed to compile today: {cause}")
+    try:
+        return building.compile_for(building.HOST)
+    except building.BuildError as error:
+        _remember(failure, str(error))
+        raise
+
+
+def _remember(failure: str, cause: str) -> None:
+    cache.store(failure, f"{date.today()} {cause}".encode())
 
 
 def _linked(code: bytes) -> tuple[Kernel, Any]:

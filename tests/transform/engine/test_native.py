@@ -3,7 +3,9 @@
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -90,11 +92,15 @@ def test_code_that_others_could_have_written_is_not_loaded(code, fresh, monkeypa
 
 
 @pytest.mark.parametrize("fault", ["compiler", "values"])
-def test_without_working_code_there_is_a_notice(code, fresh, monkeypatch, fault):
-    compiles_to(monkeypatch, building.BuildError("numba has changed") if fault == "compiler" else code)
+def test_without_working_code_there_is_a_notice_and_one_compile_a_day(code, fresh, monkeypatch, fault):
+    calls = compiles_to(monkeypatch, building.BuildError("numba has changed") if fault == "compiler" else code)
     monkeypatch.setattr(native, "_linked", lambda _: (lambda address: None, None))
-    loaded = fresh()
-    assert loaded.kernel is None and [notice.code for notice in loaded.notices] == ["slow-kernel"]
+    for today, compiles in (("2026-01-01", 1), ("2026-01-01", 1), ("2026-01-02", 2)):
+        monkeypatch.setattr(native, "date", SimpleNamespace(today=partial(str, today)))
+        loaded = fresh()
+        assert loaded.kernel is None and [notice.code for notice in loaded.notices] == ["slow-kernel"]
+        assert ("numba has changed" if fault == "compiler" else "wrong values") in loaded.notices[0].message
+        assert len(calls) == compiles
 
 
 @pytest.mark.workers
