@@ -6,8 +6,6 @@ from collections.abc import Iterable
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from ccm_cli.warning_codes import WARNING_CODES
-
 
 class CcmError(Exception):
     """Bad input or usage. The message names the cause and the remedy."""
@@ -24,13 +22,10 @@ def spelled(setting: str) -> str:
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning. Scripts match on `code`; people read `message`."""
+    """A warning. Scripts match on `code`, so a released one keeps its meaning. docs/warnings.md lists them."""
 
     code: str
     message: str
-
-    def __post_init__(self) -> None:
-        assert self.code in WARNING_CODES, f"add '{self.code}' to warning_codes.py"
 
     def about(self, subject: object) -> "Notice":
         return Notice(self.code, f"{subject}: {self.message}")

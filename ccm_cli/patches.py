@@ -29,6 +29,16 @@ ROW_ARRAYS = {
     "reflectance": (31,),
 }
 
+# A patch with one of these faults is left out. Each is its `status` in the table, and a warning's code.
+PATCH_FAULTS = {
+    "outside": "outside the frame",
+    "small": "too small to measure; move closer",
+    "clipped": "clipped; lower the exposure",
+    "uneven": "not uniform: covered, shadowed or glinting",
+    "noisy": "lost in noise; raise the exposure",
+    "outlier": "far from the reference color: covered, stained or glinting",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class PatchTable:

@@ -1,6 +1,7 @@
-"""Every warning code is raised, tested and documented. The codes that no other test provokes are provoked here."""
+"""Every warning code that is raised is tested and documented. Those that no other test provokes are provoked here."""
 
 import ast
+import functools
 import re
 import struct
 from dataclasses import replace
@@ -11,9 +12,7 @@ import pytest
 import tifffile
 
 from ccm_cli import CcmWarning, PatchTable, evaluate, extract, fit, load_model, read_image, write_patches
-from ccm_cli.capture.measuring.checks import REASONS
-from ccm_cli.patches import concatenate
-from ccm_cli.warning_codes import WARNING_CODES
+from ccm_cli.patches import PATCH_FAULTS, concatenate
 from tests.support import OLD_CHART, ROOT, corners_of, counts, mosaic, scene, simulated, write_dng, write_picture
 
 
@@ -34,19 +33,17 @@ def affirmed(node):
             yield from affirmed(child)
 
 
-def test_every_code_is_raised_in_the_source():
+@functools.cache
+def raised():
     notices = [call for call in nodes("ccm_cli", ast.Call) if getattr(call.func, "id", "") == "Notice"]
-    raised = constants(first for call in notices for first in call.args[:1]) | set(
-        REASONS
-    )  # a patch's status is its code
-    assert raised == WARNING_CODES
+    return constants(first for call in notices for first in call.args[:1]) | set(PATCH_FAULTS)
 
 
 def test_every_code_is_asserted_in_a_test():
     """It counts in an `assert` that expects it, in `pytest.warns`, or among a test's parameters."""
     calls = [call for call in nodes("tests", ast.Call) if getattr(call.func, "attr", "") in ("parametrize", "warns")]
     expected = {value for node in (*nodes("tests", ast.Assert), *calls) for value in affirmed(node)}
-    assert not WARNING_CODES - expected
+    assert len(raised()) > 70 and not raised() - expected
 
 
 def test_a_code_that_is_only_denied_does_not_count():
@@ -56,7 +53,7 @@ def test_a_code_that_is_only_denied_does_not_count():
 
 def test_the_manual_has_one_row_for_each_code_and_no_other():
     page = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
-    assert sorted(re.findall(r"(?m)^\| `([^`]+)` \|", page)) == sorted(WARNING_CODES)
+    assert sorted(re.findall(r"(?m)^\| `([^`]+)` \|", page)) == sorted(raised())
 
 
 def codes(result):

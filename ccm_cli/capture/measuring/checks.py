@@ -9,16 +9,8 @@ from ccm_cli.capture.measuring.sampling import PatchSample
 from ccm_cli.colorimetry.cielab import are_neutral
 from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.errors import Notice, some_of
-from ccm_cli.patches import PatchTable
+from ccm_cli.patches import PATCH_FAULTS, PatchTable
 
-REASONS = {
-    "outside": "outside the frame",
-    "small": "too small to measure; move closer",
-    "clipped": "clipped; lower the exposure",
-    "uneven": "not uniform: covered, shadowed or glinting",
-    "noisy": "lost in noise; raise the exposure",
-    "outlier": "far from the reference color: covered, stained or glinting",
-}
 _FEWEST_PIXELS = 6  # of each channel
 
 
@@ -81,7 +73,7 @@ def linearity_notices(exponent: float | None, encoding: str) -> list[Notice]:
 
 def left_out_notices(table: PatchTable) -> list[Notice]:
     notices, rows = [], list(zip(table.names, table.column("status"), table.weight, strict=True))
-    for status, reason in REASONS.items():
+    for status, reason in PATCH_FAULTS.items():
         if affected := [name for name, own, weight in rows if own == status and not weight]:
             notices.append(Notice(status, f"left out as {status} ({reason}): {some_of(affected, 24)}"))
     return notices

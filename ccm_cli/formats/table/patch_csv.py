@@ -14,9 +14,8 @@ from ccm_cli.errors import CcmError, Notice, shorten
 from ccm_cli.formats.delimited import Sheet, format_sheet, parse_sheet
 from ccm_cli.formats.table.measurements import spectral_columns
 from ccm_cli.formats.text import header_key
-from ccm_cli.patches import PatchTable
+from ccm_cli.patches import PATCH_FAULTS, PatchTable
 from ccm_cli.record import RECORD_COLUMNS
-from ccm_cli.warning_codes import PATCH_FAULTS
 
 _GROUPS = {
     "xyz": ("X", "Y", "Z"),
@@ -81,7 +80,7 @@ def parse_patch_csv(text: str, source: str) -> PatchTable:
 
     given_weight = _group(sheet, ["weight"])
     statuses = ("",) * count if (at := sheet.find("status")) is None else sheet.texts(at)
-    weight = 1.0 - np.isin(statuses, PATCH_FAULTS) if given_weight is None else given_weight[:, 0]
+    weight = 1.0 - np.isin(statuses, list(PATCH_FAULTS)) if given_weight is None else given_weight[:, 0]
     _require(sheet, weight >= 0, "weight is negative")
     left_out = weight == 0  # such a row may have blanks
     rgb = _group(sheet, "RGB", left_out)

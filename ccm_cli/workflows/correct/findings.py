@@ -55,5 +55,5 @@ class Findings:
                 notices,
                 "coverage" in data or not left_out,
             )
-        except (KeyError, TypeError, ValueError, AttributeError, AssertionError):
+        except (KeyError, TypeError, ValueError, AttributeError):
             return None
