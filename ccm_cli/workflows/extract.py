@@ -11,11 +11,10 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.finding.grid import Grid, grid_from_corners
 from ccm_cli.capture.finding.hinges import grid_through_centers
-from ccm_cli.capture.finding.placement import ChartNotFound, check_given, find_chart, folded_as_seen
+from ccm_cli.capture.finding.placement import ChartNotFound, blame_bayer_order, check_given, find_chart, folded_as_seen
 from ccm_cli.capture.finding.preview import Preview
 from ccm_cli.capture.frame import Box, FactoryMatrix, Frame
 from ccm_cli.capture.measuring import overlay
-from ccm_cli.capture.measuring.bayer_order import blame_bayer_order
 from ccm_cli.capture.measuring.measure import Shot, measure, windows
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.charts.chart import Chart
