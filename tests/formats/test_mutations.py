@@ -3,7 +3,7 @@
 import contextlib
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.parsers import PARSERS, TOKENS
@@ -23,6 +23,7 @@ def test_the_unchanged_sample_is_accepted(name):
 
 
 @pytest.mark.parametrize("name", PARSERS)
+@settings(max_examples=60)  # `make fuzz` goes on from here
 @given(edits=EDITS)
 def test_a_mutated_file_never_crashes(name, edits):
     parse, content = PARSERS[name]

@@ -9,6 +9,8 @@ from ccm_cli.arrays import Array
 from ccm_cli.charts.chart import Layout
 from ccm_cli.errors import CcmError, spelled
 
+_POWERS_OF_X, _POWERS_OF_Y = np.array([(i, j) for i in range(4) for j in range(4 - i)]).T
+
 
 def project(homography: Array, points: Array) -> Array:
     mapped = points @ homography[:, :2].T + homography[:, 2]
@@ -17,8 +19,9 @@ def project(homography: Array, points: Array) -> Array:
 
 def _bend_terms(points: Array) -> Array:
     """The terms up to cubic, in which radial distortion is exact, of points scaled to ±1."""
-    x, y = np.clip(points[..., 0], -1.6, 1.6), np.clip(points[..., 1], -1.6, 1.6)
-    return np.stack([x**i * y**j for i in range(4) for j in range(4 - i)], axis=-1)
+    first = points.clip(-1.6, 1.6)
+    powers = np.stack([np.ones_like(first), first, first * first, first * first * first], axis=-1)
+    return powers[..., 0, _POWERS_OF_X] * powers[..., 1, _POWERS_OF_Y]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,8 @@ class Grid:
 
     def axes(self, positions: Array) -> Array:
         """(n, 2, 2): in its columns, the step in pixels to the next patch across and down."""
-        return np.stack([self(positions + half) - self(positions - half) for half in np.eye(2) / 2], axis=-1)
+        halves = np.eye(2) / 2
+        return (self(positions[..., None, :] + halves) - self(positions[..., None, :] - halves)).swapaxes(-1, -2)
 
     @classmethod
     def through(cls, positions: Array, pixels: Array, *, bend: bool = False) -> "Grid":

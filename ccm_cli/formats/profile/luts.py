@@ -16,7 +16,7 @@ _SQUARE, _CURVE_STEPS = Gamma(2.0), np.linspace(0, 1, 4097)
 
 
 def _lines(rows: Array, digits: int) -> str:
-    return "".join(" ".join([f"{value:.{digits}f}" for value in row]) + "\n" for row in rows.tolist())
+    return (" ".join([f"%.{digits}f"] * rows.shape[1]) + "\n") * len(rows) % tuple(rows.ravel().tolist())
 
 
 def comment_lines(notes: Sequence[str]) -> str:

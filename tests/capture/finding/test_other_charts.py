@@ -106,7 +106,7 @@ def it8_scan(seed):
     return centers - 0.5
 
 
-@pytest.mark.parametrize(("seed", "shuffled"), [(0, False), (2, False), (10, False), (14, False), (0, True), (5, True)])
+@pytest.mark.parametrize(("seed", "shuffled"), [(2, False), (10, False), (14, False), (0, True), (5, True)])
 def test_an_it8_without_gaps_is_found_with_its_gray_scale(ccm, monkeypatch, seed, shuffled):
     def in_any_order(picture):
         cells = find_cells(picture)

@@ -68,7 +68,7 @@ def test_the_file_is_the_same_for_any_number_of_jobs(ccm, model_file):
     assert Path("1.tif").read_bytes() == Path("3.tif").read_bytes()
 
 
-def test_a_decoder_that_hangs_costs_its_one_file(model_file, tmp_path):
+def test_a_header_that_hangs_costs_its_one_file(model_file, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "import sys, time, threading\n"
         "sys.addaudithook(lambda event, values: event == 'open' and str(values[0]).endswith('b.dng') "
@@ -89,11 +89,11 @@ def test_a_decoder_that_hangs_costs_its_one_file(model_file, tmp_path):
         "--jobs",
         "1",
         "--timeout",
-        "6",
+        "3",
     ]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(SAMPLES.parent)])}
     run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=120)
-    assert run.returncode == 3 and "b.dng: it was not done after 6 s" in run.stderr
+    assert run.returncode == 3 and "b.dng: it was not done after 3 s" in run.stderr
     assert sorted(os.listdir(tmp_path / "out")) == ["a.tif", "c.tif"]
 
 
