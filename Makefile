@@ -40,6 +40,7 @@ sample-data: $(READY)
 	$(BIN)/python sample_data/before_and_after.py docs/before-and-after.png
 	$(BIN)/python sample_data/denoising.py docs/denoising.png
 	$(BIN)/python sample_data/correct_and_measure.py docs/correct-and-measure.png
+	$(BIN)/python sample_data/reports.py docs
 
 # Each of these rewrites its tables in docs/.
 reproduce accuracy bench finder charts: $(READY)

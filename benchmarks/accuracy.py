@@ -16,7 +16,6 @@ from ccm_cli.workflows.fitting.table import FitOptions, fit_table
 from ccm_cli.workflows.inputs.sources import load_spec
 from ccm_cli.workflows.parallel import Workers
 
-PAGE = "accuracy-and-speed.md"
 CASES = ("D50", "A", "F11", "1% noise", "no spectra", "another copy's spectra")
 _OURS = ("auto", "surface", "nhppcc-4", "lcc")
 
@@ -51,7 +50,7 @@ def off_the_chart(data: Data) -> None:
     columns = np.vstack([errors.mean(axis=1), errors[0, 1::2].mean(axis=0)])
     names = [f"ccm `{spec}`" for spec in _OURS] + list(PEERS)
     rows = [[name, *values] for name, values in zip(names, columns.T, strict=True)]
-    publish(PAGE, "off-the-chart", ["", *CASES, "D50, the 14 cameras not tuned on"], rows, 3)
+    publish("off-the-chart", ["", *CASES, "D50, the 14 cameras not tuned on"], rows, 3)
 
 
 def larger_sets(data: Data) -> None:
@@ -63,7 +62,7 @@ def larger_sets(data: Data) -> None:
         *zip((f"`{spec}`" for spec in specs), *columns, strict=True),
         ("the hue-plane paper's best", "1.6", "3.1", "1.5"),
     ]
-    publish(PAGE, "larger-sets", ["", "Nikon D70 (real)", "Sigma SD15 (real)", "Sony on SFU (simulated)"], rows)
+    publish("larger-sets", ["", "Nikon D70 (real)", "Sigma SD15 (real)", "Sony on SFU (simulated)"], rows)
 
 
 def _real_shot(picture: Picture) -> list[float]:
@@ -90,8 +89,9 @@ def real_shots(data: Data) -> None:
     rows = [
         ["_".join(picture.path.stem.split("_")[:2]), *values] for picture, values in zip(shots, errors, strict=True)
     ]
-    rows += [["mean", *means], ["under `lcc`", "", *(f"{1 - mean / means[0]:.0%}" for mean in means[1:])]]
-    publish(PAGE, "real-shots", ["Shot", "`lcc`", "`lcc`, corrected", "`auto`", "`auto`, corrected"], rows)
+    gains = [f"{1 - auto / matrix:.0%}" for matrix, auto in zip(means[:2], means[2:], strict=True)]
+    rows += [["mean", *means], ["under `lcc` on the same patches", "", "", *gains]]
+    publish("real-shots", ["Shot", "`lcc`", "`lcc`, corrected", "`auto`", "`auto`, corrected"], rows)
 
 
 if __name__ == "__main__":

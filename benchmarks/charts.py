@@ -16,7 +16,6 @@ from ccm_cli.workflows.inputs.references import estimated_spectra, load_chart
 from ccm_cli.workflows.inputs.sources import load_light
 from ccm_cli.workflows.simulate import simulate_table
 
-PAGE = "charts.md"
 _MEASURED = {
     "passport": "charts/passport_photo.csv",
     "passport-video": "charts/passport_video.csv",
@@ -37,7 +36,7 @@ def values(data: Data) -> None:
         published = builtin_chart(name).reference
         errors = delta_e("de00", measured_copy(data, name).xyz, published.xyz, published.white)
         rows.append([f"`{name}`", float(errors.mean()), float(errors.max())])
-    publish(PAGE, "chart-values", ["Chart", "Mean ΔE00", "Worst patch"], rows, digits=1)
+    publish("chart-values", ["Chart", "Mean ΔE00", "Worst patch"], rows, digits=1)
 
 
 def _errors(camera: str, chart: PatchTable, own_light: PatchTable, other_lights: list[PatchTable]) -> list[float]:
@@ -77,7 +76,7 @@ def spectra(data: Data) -> None:
     errors = np.mean(in_parallel(_simulated, [(data, camera, charts) for camera in data.jiang_cameras]), axis=0)
     rows = [[f"`{name}`, simulated", *row] for name, row in zip(names, errors, strict=True)]
     header = ["Chart", "Same light: measured", "estimated", "Other lights: measured", "estimated", "no spectra"]
-    publish(PAGE, "chart-spectra", header, [*rows, ["The Classic, real", *_real(data)]])
+    publish("chart-spectra", header, [*rows, ["The Classic, real", *_real(data)]])
 
 
 if __name__ == "__main__":

@@ -84,12 +84,12 @@ def in_parallel(function: Callable[..., Any], cases: Iterable[tuple[Any, ...]]) 
         return list(pool.map(functools.partial(_call, function), cases))
 
 
-def publish(page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]], digits: int = 2) -> None:
-    """Print a table, and put it between its two markers on a page of the docs."""
+def publish(name: str, header: Sequence[str], rows: Iterable[Sequence[object]], digits: int = 2) -> None:
+    """Print a table, and put it between its two markers on the page of the docs that has them."""
     cells = [[f"{cell:.{digits}f}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
     table = "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *cells))
     print(f"\n{name}\n{table}", flush=True)
-    path = DOCS / page
+    (path,) = [page for page in DOCS.glob("*.md") if f"<!-- {name} -->" in page.read_text(encoding="utf-8")]
     pattern = rf"(?s)(<!-- {name} -->\n).*?(<!-- /{name} -->)"
     text, found = re.subn(pattern, lambda match: match[1] + table + match[2], path.read_text(encoding="utf-8"))
     assert found == 1, f"{path} has no markers for {name}"

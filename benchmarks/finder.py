@@ -106,7 +106,7 @@ def table(data: Data) -> None:
         [name, len(group), *(Counter(group)[word] for word in ("correct", "refused", "wrong"))]
         for name, group in groups.items()
     ]
-    publish("accuracy-and-speed.md", "finder", ["", "Pictures", "Correct", "Refused", "Wrong"], rows)
+    publish("finder", ["", "Pictures", "Correct", "Refused", "Wrong"], rows)
 
 
 def _other_chart(picture: OtherPicture) -> list[str]:
@@ -125,7 +125,7 @@ def other_charts(data: Data) -> None:
         [f"`{picture.chart}`", first, *(moved.count(word) for word in ("correct", "refused", "wrong"))]
         for picture, (first, *moved) in zip(cases, in_parallel(_other_chart, [(each,) for each in cases]), strict=True)
     ]
-    publish("charts.md", "finder-charts", ["Chart", "As shot", "Distorted: correct", "Refused", "Wrong"], rows)
+    publish("finder-charts", ["Chart", "As shot", "Distorted: correct", "Refused", "Wrong"], rows)
 
 
 def _when_misnamed(picture: Picture, charts: list[Chart]) -> list[str]:
@@ -164,7 +164,7 @@ def misnamed(data: Data) -> None:
     counts = Counter(chain.from_iterable(in_parallel(_when_misnamed, [(picture, charts) for picture in cases])))
     header = ["Trials", "Refused, naming the right chart", "Naming none", "Naming another", "Accepted"]
     row = [counts.total(), *(counts[word] for word in ("right", "none", "another", "accepted"))]
-    publish("charts.md", "finder-misnamed", header, [row])
+    publish("finder-misnamed", header, [row])
 
 
 if __name__ == "__main__":

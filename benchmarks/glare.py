@@ -39,4 +39,4 @@ def tinted_glare(data: Data) -> None:
         [name, gray, tinted, f"{round(100 * (tinted / gray - 1)):+d}%"]
         for name, (gray, tinted) in zip([*names, "mean"], [*errors, errors.mean(axis=0)], strict=True)
     ]
-    publish("accuracy-and-speed.md", "tinted-glare", ["Shot", "Gray glare", "Glare for each channel", "Change"], rows)
+    publish("tinted-glare", ["Shot", "Gray glare", "Glare for each channel", "Change"], rows)

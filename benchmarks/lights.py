@@ -26,7 +26,6 @@ from ccm_cli.workflows.fitting.chartless import factory_model
 from ccm_cli.workflows.inputs.sources import load_lamp, load_light, load_lights
 from ccm_cli.workflows.simulate import simulate_table
 
-PAGE = "lights.md"
 D5600_LIGHTS = ("booth_a", "booth_d50", "booth_d65", "booth_fluorescent", "daylight", "room_3000k", "room_5000k")
 REBALANCED, ONE_SHOT, WITH_LAMPS = "Rebalanced", "**One shot**", "One shot, both lamps' spectra given"
 TWO_MATRICES, EACH_LIGHT = "Two charts, two matrices blended", "`auto` from a chart in each light"
@@ -94,9 +93,7 @@ def d5600_errors(data: Data) -> dict[str, list[float]]:
 
 def real_camera(data: Data) -> None:
     header = ["", "tungsten", "booth D50", "booth D65", "fluorescent", "daylight", "room 3000 K", "room 5000 K", "mean"]
-    publish(
-        PAGE, "lights-d5600", header, [[name, *row, float(np.mean(row))] for name, row in d5600_errors(data).items()]
-    )
+    publish("lights-d5600", header, [[name, *row, float(np.mean(row))] for name, row in d5600_errors(data).items()])
 
 
 def commercial_lamps(data: Data) -> dict[str, Spectra]:
@@ -155,7 +152,7 @@ def simulated_cameras(data: Data) -> None:
     rows.append(
         ["Lamps where it is worse", *(int((errors[2] > errors[0])[chosen].sum()) for chosen in members.values())]
     )
-    publish(PAGE, "lights-simulated", ["", *(f"{title} ({chosen.sum()})" for title, chosen in members.items())], rows)
+    publish("lights-simulated", ["", *(f"{title} ({chosen.sum()})" for title, chosen in members.items())], rows)
 
 
 def gehler_scenes(data: Data) -> list[PatchTable]:
@@ -208,4 +205,4 @@ def real_scenes(data: Data) -> None:
     means = np.array([np.nanmean(errors[chosen], axis=0) for chosen in groups.values()]).T
     names = (REBALANCED, TWO_MATRICES, ONE_SHOT, "`auto` from each scene's own chart, by 4 folds")
     header = ["", *(f"{title} ({chosen.sum()})" for title, chosen in groups.items())]
-    publish(PAGE, "lights-gehler", header, [[name, *row] for name, row in zip(names, means, strict=True)])
+    publish("lights-gehler", header, [[name, *row] for name, row in zip(names, means, strict=True)])

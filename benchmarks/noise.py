@@ -25,7 +25,6 @@ from ccm_cli.formats.table.npz import read_scenes
 from ccm_cli.models.model import FittedModel
 from ccm_cli.workflows.inputs.decoding import developing_tools
 
-PAGE = "noise.md"
 _SRGB, _RGGB = space_named("srgb-linear"), bayer_pattern("RGGB")
 _SAMPLES_PER_DEGREE = 30
 
@@ -147,7 +146,7 @@ def denoising(data: Data) -> None:
                 *(f"{column['**`--denoise auto`**'][0] / column[peer][0] - 1:+.0%}" for column in columns),
             ]
         )
-    publish(PAGE, "denoising", ["RMSE / S-CIELAB", *(case.title for case in CASES)], rows)
+    publish("denoising", ["RMSE / S-CIELAB", *(case.title for case in CASES)], rows)
 
 
 def estimate_errors(data: Data, case: Case) -> Array:
@@ -171,7 +170,7 @@ def estimates(data: Data) -> None:
                 f"{(np.abs(misses) <= 0.15).sum()} of {len(misses)}",
             ]
         )
-    publish(PAGE, "noise-estimates", ["", "mean miss", "worst miss", "scenes within 15%"], rows)
+    publish("noise-estimates", ["", "mean miss", "worst miss", "scenes within 15%"], rows)
 
 
 def flat_shift(data: Data, mosaic: bool, shot_noise: bool, level: float, ratio: float, denoise: str) -> float:
@@ -208,4 +207,4 @@ def flat_patches(data: Data) -> None:
             for ratio in (2, 4, 10)
         )
         rows.append([title, *(f"{shift:.2%}" for shift in shifts)])
-    publish(PAGE, "flat-patches", ["Signal-to-noise ratio", "2", "4", "10"], rows)
+    publish("flat-patches", ["Signal-to-noise ratio", "2", "4", "10"], rows)

@@ -8,7 +8,6 @@ import cv2
 import numpy as np
 
 import ccm_cli
-from benchmarks import first_release
 from benchmarks.common import Data, in_parallel, publish
 from benchmarks.peers import opencv_linearizing
 from benchmarks.shots import Picture, pictures
@@ -21,7 +20,6 @@ from ccm_cli.models.training import prepare
 from ccm_cli.workflows.inputs.sources import load_light
 from ccm_cli.workflows.simulate import SimulatedCamera
 
-PAGE = "samples.md"
 _CHART, _SKIN = "colorchecker24-2005", "nist_skin_100"
 # Each frame's daylight, exposure, and glare in its strongest channel as a share of white.
 _FRAMES = (("D50", 0.8, 0.01), ("D55", 0.45, 0.035), ("D65", 0.25, 0.02), ("D75", 0.6, 0.03))
@@ -49,8 +47,15 @@ def _measured(frames: list[Path], options: list[str | Path], folder: Path) -> Ar
     return np.array([[row[name] for name in "XYZ"] for row in rows]).reshape(len(frames), -1, 3)
 
 
-def _frames_of(data: Data, name: str, folder: Path) -> tuple[list[Path], Array, Array]:
-    """Four frames without glare and four with it, and their samples' XYZ without and with the camera's model."""
+def _with_its_glare(frame: Path) -> list[Array]:
+    """(100, 3) XYZ through a model from `fit`, which keeps the glare out of the fit but not out of the picture."""
+    model = ccm_cli.fit(ccm_cli.extract(frame, _CHART), cv="none")
+    image = model.correct(frame, space="xyz", exposure="chart", jobs=1) @ adaptation(model.white_xyz, ICC_D50).T
+    return [image[y : y + _SIDE, x : x + _SIDE].mean(axis=(0, 1)) for y, x in _CORNERS]
+
+
+def _frames_of(data: Data, name: str, folder: Path) -> tuple[Array, Array, Array]:
+    """Four frames without glare and four with it, and their samples' XYZ in each of the table's three ways."""
     folder.mkdir()
     clean = SimulatedCamera(data.camera(name), load_light("D65"), seed=99)
     table = ccm_cli.extract(_shoot(data, folder / "chart.dng", clean, np.zeros(3)), _CHART)
@@ -60,7 +65,8 @@ def _frames_of(data: Data, name: str, folder: Path) -> tuple[list[Path], Array, 
         camera = SimulatedCamera(data.camera(name), load_light(light), exposure, seed=len(frames))
         frames.append(_shoot(data, folder / f"{len(frames)}.dng", camera, glaring * glare * tint))
     alone = _measured(frames, ["--cv", "none"], folder / "alone")
-    return frames, alone, _measured(frames, ["--model", folder / "camera.json"], folder / "known")
+    known = _measured(frames, ["--model", folder / "camera.json"], folder / "known")
+    return alone, known, np.array([_with_its_glare(frame) for frame in frames])
 
 
 def skin_one_camera(data: Data) -> None:
@@ -74,16 +80,14 @@ def skin_many_cameras(data: Data) -> None:
 def _skin_samples(data: Data, table: str, cameras: list[str]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         results = in_parallel(_frames_of, [(data, name, Path(folder, name)) for name in cameras])
-        frames, alone, known = zip(*results, strict=True)
-        old = first_release.ask("corrected_by_itself", [(path, _CHART) for paths in frames for path in paths])
-    means = [[image[y : y + _SIDE, x : x + _SIDE].mean(axis=(0, 1)) for y, x in _CORNERS] for image in old]
+    alone, known, plain = zip(*results, strict=True)
     truth = data.simulate(cameras[0], _SKIN, "D50")
     assert truth.xyz is not None and truth.white_xyz is not None
     true_xyz, rows = truth.xyz @ adaptation(truth.white_xyz[0], ICC_D50).T, []
-    for label, xyz in (("`correct`", alone), ("`correct --model`", known), ("Release 1.0.0", means)):
+    for label, xyz in (("`correct`", alone), ("`correct --model`", known), ("`fit` and `apply`", plain)):
         errors = delta_e("de00", np.reshape(xyz, (len(cameras), 2, len(_FRAMES), -1, 3)), true_xyz, ICC_D50).mean(-1)
         rows.append([label, errors[:, 0].mean(), errors[:, 1].mean(), errors[:, 1].max()])
-    publish(PAGE, table, ["", "Without glare", "With glare", "With glare, the worst frame"], rows)
+    publish(table, ["", "Without glare", "With glare", "With glare, the worst frame"], rows)
 
 
 def _photo(picture: Picture) -> list[float]:
@@ -100,10 +104,9 @@ def _photo(picture: Picture) -> list[float]:
 def real_photos(data: Data) -> None:
     photos = [each for each in pictures(data) if each.path.parent.name == "photos" and each.path.suffix == ".jpg"]
     photos.sort(key=lambda picture: picture.path)
-    old = first_release.ask("held_out", [(picture.path, picture.chart) for picture in photos])
-    errors = np.insert(np.array(in_parallel(_photo, [(picture,) for picture in photos])), 2, old, axis=1)
+    errors = np.array(in_parallel(_photo, [(picture,) for picture in photos]))
     means = errors.mean(axis=0)
     rows = [[picture.path.stem, *values] for picture, values in zip(photos, errors, strict=True)]
-    rows += [["mean", *means], ["under 1.0.0", *(f"{1 - mean / means[2]:.0%}" for mean in means)]]
-    header = ["Picture", "The default", "`--tone off`", "Release 1.0.0", "OpenCV, gamma", "OpenCV, polynomial"]
-    publish(PAGE, "photos", header, rows)
+    rows += [["mean", *means], ["under OpenCV, gamma", *(f"{1 - mean / means[2]:.0%}" for mean in means)]]
+    header = ["Picture", "The default", "`--tone off`", "OpenCV, gamma", "OpenCV, polynomial"]
+    publish("photos", header, rows)

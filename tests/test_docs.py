@@ -18,11 +18,12 @@ from ccm_cli.cli.main import ccm as group
 from ccm_cli.cli.main import run
 from ccm_cli.formats.raw.sensor_file import sensor_of
 from ccm_cli.formats.settings.layout import layout_of, published_of
+from ccm_cli.formats.settings.regions import regions_of
 from ccm_cli.formats.yaml_file import parse_yaml
 from ccm_cli.models.training import prepare
 from tests.support import ROOT, scene, shoot, simulated
 
-PAGES = [ROOT / "README.md", ROOT / "CREDITS.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CREDITS.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PYTHON_PAGE = ROOT / "docs" / "python.md"
 
 
@@ -101,12 +102,15 @@ def test_the_ci_script_tells_a_bad_camera_from_a_bad_shot(checkout):
         command = ["sh", "docs/check-camera.sh", "golden", shoot("today.dng", picture), "results"]
         result = subprocess.run(command, capture_output=True, text=True)
         assert result.returncode == code and words in result.stdout + result.stderr
-    assert "check-camera.sh" in str(yaml.safe_load(blocks(ROOT / "docs" / "ci.md", "yaml")[0])["jobs"])
+    assert "check-camera.sh" in str(
+        yaml.safe_load(blocks(ROOT / "docs" / "guides" / "watch-cameras.md", "yaml")[0])["jobs"]
+    )
 
 
 def test_the_examples_of_files_and_of_a_method_work():
-    texts = (text for name in ("dumps.md", "formats.md") for text in blocks(ROOT / "docs" / name, "yaml"))
-    sensor, grid, free, card = (parse_yaml(text, "example") for text in texts)
+    texts = (text for name in ("captures.md", "files.md") for text in blocks(ROOT / "docs" / name, "yaml"))
+    sensor, grid, free, card, regions = (parse_yaml(text, "example") for text in texts)
+    assert regions_of(regions, "example")
     assert published_of(card, layout_of(card, ""), "").chart.reference.xyz.shape == (4, 3)
     assert (
         sensor_of(sensor, "").bits == 10 and layout_of(grid, "").shape == (4, 6) and layout_of(free, "").shape == (2, 2)
@@ -124,3 +128,9 @@ def test_links_and_flags_exist(page):
         assert path.exists() and (not anchor or anchor in anchors(path)), f"{target}#{anchor}"
     flags = {flag for command in (group, *group.commands.values()) for option in command.params for flag in option.opts}
     assert set(re.findall(r"(?<![\w-])--[a-z][a-z0-9-]+", text)) <= flags | {"--help"}
+
+
+def test_the_readme_lists_every_page_and_only_one_names_earlier_releases():
+    texts = {page.relative_to(ROOT).as_posix(): page.read_text(encoding="utf-8") for page in PAGES}
+    assert [name for name in texts if f"]({name})" not in texts["README.md"]] == ["README.md"]
+    assert [name for name, text in texts.items() if re.search(r"\b1\.[01]\.0\b", text)] == ["docs/upgrading.md"]

@@ -68,7 +68,7 @@ def real_cameras(data: Data) -> None:
     columns = [
         column for name, stats in zip(REAL, ours, strict=True) for column in (TABLE_3[name].split(), map(_cell, stats))
     ]
-    publish("papers.md", "hue-plane-3", ["Model", *_beside(REAL)], zip(MODELS, *columns, strict=True))
+    publish("hue-plane-3", ["Model", *_beside(REAL)], zip(MODELS, *columns, strict=True))
 
 
 def _on_all_sets(data: Data, specs: tuple[str, ...]) -> dict[tuple[str, str], list[Stats]]:
@@ -85,14 +85,14 @@ def simulated_cameras(data: Data) -> None:
             for name, paper in zip(_SETS, _TABLE_1[camera], strict=True)
         ]
         rows.append([camera, MODELS[index], *itertools.chain(*pairs)])
-    publish("papers.md", "hue-plane-1", ["Camera", "Model", *_beside(_SETS)], rows)
+    publish("hue-plane-1", ["Camera", "Model", *_beside(_SETS)], rows)
 
 
 def regions(data: Data) -> None:
     counts = range(1, 11)
     ours = _on_all_sets(data, tuple(f"nhppcc-{count}" for count in counts))
     rows = [[*pair, *(each.mean for each in stats)] for pair, stats in ours.items()]
-    publish("papers.md", "hue-plane-regions", ["Camera", "Set", *(f"K = {count}" for count in counts)], rows)
+    publish("hue-plane-regions", ["Camera", "Set", *(f"K = {count}" for count in counts)], rows)
 
 
 def many_cameras(data: Data) -> None:
@@ -108,4 +108,4 @@ def many_cameras(data: Data) -> None:
         )
         wins = sum(stats[index].mean < stats[0].mean for stats in results)
         rows.append([spec, *itertools.chain(*pairs), f"{wins} of {len(results)}" if index else ""])
-    publish("papers.md", "hue-plane-2", ["Model", *_beside(_LIGHTS), "Beats lcc"], rows)
+    publish("hue-plane-2", ["Model", *_beside(_LIGHTS), "Beats lcc"], rows)

@@ -101,7 +101,7 @@ def tables(data: Data) -> None:
         for (name, paper), ours in zip(_PAPER.items(), spread, strict=True)
     ]
     header = ["Table", "Least squares: paper", "ours", "Spherical: paper", "ours"]
-    publish("papers.md", "spherical-errors", header, rows)
+    publish("spherical-errors", header, rows)
 
     means = pooled.mean(axis=0)
     rows = [
@@ -117,17 +117,17 @@ def tables(data: Data) -> None:
         "With refine",
         "Its gain over least squares",
     ]
-    publish("papers.md", "spherical-3", header, rows, 3)
+    publish("spherical-3", header, rows, 3)
 
     overall = pairs.mean(axis=0)[[0, 1, -2, -1]]
     gains = [
         ["paper", *(f"{gain:.1f}%" for gain in _PAPER_GAINS.values())],
         ["ours", *(f"{1 - new / old:.1%}" for old, new in overall)],
     ]
-    publish("papers.md", "spherical-8", ["", *_PAPER_GAINS], gains)
+    publish("spherical-8", ["", *_PAPER_GAINS], gains)
 
     rows = [
         [name, paper[0], _joined(ours[0]), paper[1], _joined(ours[1])]
         for (name, paper), ours in zip(_PAPER_SENSORS.items(), sensors.mean(axis=0), strict=True)
     ]
-    publish("papers.md", "spherical-9", ["Objective", "L1: paper", "ours", "L2: paper", "ours"], rows)
+    publish("spherical-9", ["Objective", "L1: paper", "ours", "L2: paper", "ours"], rows)

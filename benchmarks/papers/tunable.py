@@ -50,4 +50,4 @@ def table(data: Data) -> None:
             row += [paper, "/".join(f"{value:.2f}" for value in ours[:3]), ours[3]]
         rows.append(row)
     header = [f"{name}: {side}" for name in ("Chart", "Scenes") for side in ("paper", "ours", "direct")]
-    publish("papers.md", "tunable-1", ["σ", *header], rows)
+    publish("tunable-1", ["σ", *header], rows)

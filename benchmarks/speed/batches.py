@@ -17,7 +17,7 @@ import tifffile
 
 from benchmarks.common import Data, publish
 from benchmarks.speed.demosaic import psnr_of_scenes
-from benchmarks.speed.measuring import CCM, PAGE, camera, medians, model, photograph, run
+from benchmarks.speed.measuring import CCM, camera, medians, model, photograph, run
 from ccm_cli.arrays import Array
 
 _FLOOR = "only reading and writing"
@@ -64,9 +64,7 @@ def throughput(data: Data) -> None:
             [label, qualities[at], *(f"{column[at]:.2f} s ({column[at] / column[0]:.2f}×)" for column in columns)]
             for at, label in enumerate([*ours, *peers.values()])
         ]
-        publish(
-            PAGE, "raw-folders", ["", "PSNR in dB", "8 DNG, 24 MP, uncompressed", "8 CR2, 8 MP, real, compressed"], rows
-        )
+        publish("raw-folders", ["", "PSNR in dB", "8 DNG, 24 MP, uncompressed", "8 CR2, 8 MP, real, compressed"], rows)
 
         ours = {"**ccm, default model**": ("auto.json",), "ccm, `lcc`": ("lcc.json",)}
         peers = {"matrix": "tifffile with `cv2.transform`, a 3×3", "tiff_floor": _FLOOR}
@@ -75,7 +73,7 @@ def throughput(data: Data) -> None:
             [label, f"{each:.2f} s", f"{seconds[2] / each:.2f}×"]
             for label, each in zip([*ours, *peers.values()], seconds, strict=True)
         ]
-        publish(PAGE, "tiff-folders", ["24 TIFF, 24 MP", "Time", "Speed over the script's"], rows)
+        publish("tiff-folders", ["24 TIFF, 24 MP", "Time", "Speed over the script's"], rows)
 
 
 def _peak_megabytes(*command: str | Path) -> float:
@@ -120,4 +118,4 @@ def memory(data: Data) -> None:
             command = (*CCM, "apply", work / "model.json", _folder_of(file, count), "-o", work / "out")
             rows.append([label, count, jobs, _peak_megabytes(*command, "--jobs", str(jobs))])
             shutil.rmtree(work / "out")
-    publish(PAGE, "memory", ["Input", "Files", "Jobs", "Peak, MB"], rows, 0)
+    publish("memory", ["Input", "Files", "Jobs", "Peak, MB"], rows, 0)

@@ -30,4 +30,4 @@ def table(data: Data) -> None:
             command = (*CCM, "correct", *shots[:count], "--chart", _CHART, "-o", work / f"out-{count}")
             each[count] = _seconds(*command) / count
     rows = [(10, each[10]), (100, each[100]), ("100 against 10", f"{each[100] / each[10]:.2f}×")]
-    publish("samples.md", "batch-time", ["Pictures", "Processor seconds each"], rows)
+    publish("batch-time", ["Pictures", "Processor seconds each"], rows)

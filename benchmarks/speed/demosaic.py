@@ -52,4 +52,4 @@ def table(data: Data) -> None:
         [name, *psnr_of_scenes(data, method)]
         for name, method in (("ccm", "directional"), ("rawpy's AHD", "rawpy"), ("OpenCV's edge-aware", "opencv"))
     ]
-    publish("accuracy-and-speed.md", "demosaic", ["PSNR in dB", "linear", "to the power 1/2.2"], rows, 1)
+    publish("demosaic", ["PSNR in dB", "linear", "to the power 1/2.2"], rows, 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.common import Data, publish
 from benchmarks.peers import colour_science
-from benchmarks.speed.measuring import PAGE, medians, model, photograph
+from benchmarks.speed.measuring import medians, model, photograph
 from ccm_cli.colorimetry.spaces import space_named
 from ccm_cli.transform.engine.render import render
 from ccm_cli.transform.engine.task import Source, Steps
@@ -42,4 +42,4 @@ def table(data: Data) -> None:
     rows.append(
         ["colour-science, root-polynomial 2", f"{1000 * colour:.0f} ms", f"{colour / seconds[2]:.0f}× `rpcc-2`"]
     )
-    publish(PAGE, "in-memory", ["", "Time", "Over `cv2.transform`"], rows)
+    publish("in-memory", ["", "Time", "Over `cv2.transform`"], rows)

@@ -13,7 +13,7 @@ import numpy as np
 import tifffile
 
 from benchmarks.common import Data, publish
-from benchmarks.speed.measuring import CCM, PAGE, camera, model, photograph, run
+from benchmarks.speed.measuring import CCM, camera, model, photograph, run
 
 _KILLS = 200
 
@@ -55,4 +55,4 @@ def table(data: Data) -> None:
             failed = subprocess.run(command, capture_output=True).returncode
             incomplete += bool(failed) or _files(out) != right
     header = ["Kills", "While a file was being written", "Left a bad output", "Reruns that did not complete"]
-    publish(PAGE, "kills", header, [[_KILLS, in_the_middle, bad, incomplete]])
+    publish("kills", header, [[_KILLS, in_the_middle, bad, incomplete]])

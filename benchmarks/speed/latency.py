@@ -12,7 +12,7 @@ import rawpy
 
 from benchmarks.common import Data, publish
 from benchmarks.papers.hue_plane import MODELS, REAL
-from benchmarks.speed.measuring import CCM, PAGE, camera, medians, photograph, run
+from benchmarks.speed.measuring import CCM, camera, medians, photograph, run
 from ccm_cli.capture.synthetic import chart_picture
 from ccm_cli.formats.table.tables import write_table
 from ccm_cli.patches import PatchTable
@@ -121,4 +121,4 @@ def table(data: Data) -> None:
             [label, f"{each:.2f} s", f"{each / seconds[0]:.1f}× the unit"]
             for label, each in zip(contenders, seconds, strict=True)
         ]
-    publish(PAGE, "latency", ["", "Time", "In the same run"], rows)
+    publish("latency", ["", "Time", "In the same run"], rows)

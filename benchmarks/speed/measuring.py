@@ -18,7 +18,6 @@ from ccm_cli.formats.table.npz import read_scenes
 from ccm_cli.workflows.inputs.sources import load_camera, load_light, load_reflectances
 from ccm_cli.workflows.simulate import SimulatedCamera, simulate_table
 
-PAGE = "accuracy-and-speed.md"
 CCM = (sys.executable, "-m", "ccm_cli")
 HEIGHT, WIDTH = 4000, 6000
 

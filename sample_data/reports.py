@@ -1,0 +1,49 @@
+"""Photographs the tops of two reports for the manual's guides. It needs Chromium.
+
+Usage: python sample_data/reports.py docs
+"""
+
+import shutil
+import sys
+import tempfile
+from contextlib import chdir
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from playwright.sync_api import sync_playwright
+
+import ccm_cli
+from ccm_cli.cli.main import run
+
+CHART = "--chart colorchecker24-2005"
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+def write_reports(chart: Path) -> None:
+    shutil.copy(chart, "chart.dng")
+    picture = ccm_cli.read_image(chart)
+    for name, gains in (("golden", 1), ("today", np.array([0.93, 0.88, 0.8]))):
+        tifffile.imwrite(f"{name}.tif", np.uint16(65535 * (picture * gains).clip(0, 1)), photometric="rgb")
+    for line, code in (
+        (f"calibrate chart.dng {CHART} -o stand", 0),
+        ("apply stand chart.dng --exposure chart --space ecirgb-v2 -o masters", 0),
+        (f"evaluate --embedded masters/chart.tif {CHART} --limits fadgi-4 --report standard-report.html", 0),
+        (f"calibrate golden.tif {CHART} -o golden", 0),
+        ("evaluate golden today.tif --max-mean 3 --baseline golden --max-drift 1 --report drift-report.html", 1),
+    ):
+        assert run([*line.split(), "-q"]) == code, line
+
+
+def main(target: Path, chart: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), sync_playwright() as playwright:
+        write_reports(chart)
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
+        for report in Path(folder).glob("*.html"):
+            page = browser.new_page(viewport={"width": 1000, "height": 440})
+            page.goto(report.as_uri())
+            page.screenshot(path=target / f"{report.stem}.png")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]).resolve(), Path(__file__).with_name("chart.dng").resolve())
