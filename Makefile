@@ -3,9 +3,10 @@ DATA ?= ../shared/data
 BIN := .venv/bin
 READY := .venv/ready
 DEMO := out/demo
+PYTEST := env -u PYTHONDONTWRITEBYTECODE CCM_DATA=$(DATA) $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 SIMULATE := $(BIN)/ccm simulate --camera nikon-d5100 --illuminant D50
 
-.PHONY: charts tables demo test lint wheel-check sample-data reproduce accuracy bench finder fuzz
+.PHONY: charts tables demo test test-slow lint wheel-check sample-data reproduce accuracy bench finder fuzz
 
 $(READY): pyproject.toml $(wildcard ccm_cli/transform/engine/kernels/*.py)
 	$(PYTHON) -m venv .venv
@@ -19,7 +20,10 @@ demo: $(READY)
 	$(BIN)/ccm evaluate $(DEMO)/model.json sample_data/chart.dng --dark sample_data/dark.dng --max-mean 2 --report $(DEMO)/report.html
 
 test: $(READY)
-	env -u PYTHONDONTWRITEBYTECODE CCM_DATA=$(DATA) $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+	$(PYTEST) -m 'not slow'
+
+test-slow: $(READY)
+	$(PYTEST) -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -29,6 +29,7 @@ def having(flag):
 
 READERS, JUDGES = having("--sensor"), having("--limits")
 VALUES = {"--chart": "colorchecker24-2005", "--regions": "regions.yaml", "--method": "wpcc", "--model": "model.json"}
+VALUES |= {"--cv": "4"}  # for speed
 IDENTITY = {"camera": "Simulated nikon-d5100", "serial": "A7", "time": "2026-03-01T10:20:30"}
 # Every Python process loads this at its start. It waits for rawpy, since importing that early would change how the
 # workers are started.
@@ -66,7 +67,11 @@ def words(name, source):
             line.append(str(source) if each.nargs == -1 or "model" not in each.name else "model.json")
         elif flag == "--output":
             line += [flag, "out" if each.metavar == "DIR" else f"out/{each.metavar}"]
-        elif each.required or flag in ("--chart", "--method") or (flag == "--model" and name not in having("--method")):
+        elif (
+            each.required
+            or flag in ("--chart", "--method", "--cv")
+            or (flag == "--model" and name not in having("--method"))
+        ):
             line += [flag, VALUES[flag]]
     return line
 

@@ -138,6 +138,7 @@ def test_a_picture_that_came_demosaiced_shows_its_noise(model_file, how):
 @pytest.mark.parametrize(
     ("case", "most"), [(benchmark.CASES[0], 0.3), (benchmark.CASES[1], 0.67), (benchmark.CASES[5], 1.03)]
 )
+@pytest.mark.slow
 def test_the_error_on_real_scenes_falls_as_promised(data, case, most):
     frames = [case.frame(rgb, seed) for seed, (rgb, _) in enumerate(benchmark.scenes(data))]
     plain, quiet = (

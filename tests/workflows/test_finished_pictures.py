@@ -130,6 +130,7 @@ def test_our_own_export_scores_as_its_model_once_it_gets_balanced_values(ccm, go
 
 
 @pytest.mark.parametrize("kind", ["-am", "-ax"], ids=["matrix", "table"])
+@pytest.mark.slow
 def test_argylls_profiles_score_as_argyll_scores_them(ccm, program, golden, kind):
     write_patches(extract(golden / "shot.dng", CHART), "chart.ti3")
     subprocess.run([program("colprof"), "-ql", "-u", kind, "-O", "argyll.icc", "chart"], check=True)

@@ -9,6 +9,7 @@ from tests.support import OLD_CHART, corners_of, scene, shoot, simulated, write_
 
 
 @pytest.mark.parametrize("share", range(4))
+@pytest.mark.slow
 def test_the_real_charts_are_found_and_none_is_wrong(data, share):
     charts = [picture for picture in pictures(data) if picture.complete]
     assert len(charts) == 41
@@ -26,6 +27,7 @@ def test_a_chart_under_a_leaf_is_refused_and_can_be_measured_by_its_corners(data
     assert {"orange", "blue", "white", "neutral_8"} <= left_out and len(left_out) <= 9
 
 
+@pytest.mark.slow
 def test_pictures_without_a_whole_chart_are_refused(data, refused, tmp_path):
     empty = sorted((data.folder / "captures" / "no_chart").iterdir())
     assert len(empty) == 6
@@ -35,6 +37,7 @@ def test_pictures_without_a_whole_chart_are_refused(data, refused, tmp_path):
         (tmp_path / "seen.png").unlink()
 
 
+@pytest.mark.slow
 def test_false_cells_do_not_drag_the_grid_away(data):
     # In the last of these, pairs of patches merge into cells of their own.
     (picture,) = [picture for picture in pictures(data) if picture.path.stem == "infisp_shelf_small"]

@@ -41,6 +41,7 @@ def corners_at(centers, indices):
 
 
 @pytest.mark.parametrize("index", range(5))
+@pytest.mark.slow
 def test_each_is_found_in_its_real_picture(data, index):
     picture = other_pictures(data)[index]
     assert picture.miss(picture.found()) < 0.2

@@ -28,6 +28,7 @@ CEILINGS = {
 
 
 @pytest.mark.parametrize("case", accuracy.CASES)
+@pytest.mark.slow
 def test_the_default_leads_off_the_chart(data, case):
     errors = []
     for camera in data.jiang_cameras:
@@ -50,6 +51,7 @@ def test_a_root_polynomial_with_the_defaults_loss_has_the_error_that_the_manual_
 
 
 @pytest.mark.parametrize(("camera", "best_in_paper"), [("D70", 1.6), ("SD15", 3.1)])
+@pytest.mark.slow
 def test_surface_beats_the_papers_best_on_real_cameras(data, camera, best_in_paper):
     table = read_patches(data.folder / "patches" / REAL[camera])
     assert held_out(table, ["surface,exposure_invariant=false,loss=deuv"], "loo", "deuv")[0].mean < best_in_paper

@@ -18,6 +18,7 @@ from tests.support import simulated
 
 @pytest.mark.parametrize("camera", hue_plane.REAL)
 @pytest.mark.parametrize("spec", hue_plane.MODELS)
+@pytest.mark.slow
 def test_table_3_of_the_hue_plane_paper(data, camera, spec):
     paper = float(hue_plane.TABLE_3[camera].split()[hue_plane.MODELS.index(spec)].split("/")[0])
     (ours,) = held_out(read_patches(data.folder / "patches" / hue_plane.REAL[camera]), [spec], "loo", "deuv")
@@ -124,6 +125,7 @@ def test_tcc_predicts_its_error_and_is_never_worse_than_its_ends(data):
     assert expected("tcc,sigma=8,method=direct")["tcc"] < 0.8 * rmse["tcc"]
 
 
+@pytest.mark.slow
 def test_spherical_sampling_beats_least_squares_on_pooled_lights(data):
     errors = []
     for camera in data.jiang_cameras[1::7]:

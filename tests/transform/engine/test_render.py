@@ -83,6 +83,7 @@ def test_the_srgb_curve():
     assert np.abs(rendered(Source(ramp, ONES), encoding="srgb")[0] - srgb_encode(ramp)).max() < 2e-6
 
 
+@pytest.mark.slow
 def test_demosaicing_is_better_than_ahd(data):
     ours, ahd = (psnr_of_scenes(data, method) for method in ("directional", "rawpy"))
     assert (ahd > [41.5, 37]).all(), "AHD is set up wrongly, so beating it would show nothing"

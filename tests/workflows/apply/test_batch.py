@@ -173,6 +173,7 @@ def dask(*arguments):
         process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(ccm, model_file, tmp_path):
     import distributed
 

@@ -151,6 +151,7 @@ def test_options_that_would_do_nothing_are_refused(refused, cameras, option):
     )
 
 
+@pytest.mark.slow
 def test_a_killed_run_is_finished_by_a_cluster(ccm, tmp_path):
     for index in range(4):
         raw(f"in/{index}.dng", glare=index / 100)
