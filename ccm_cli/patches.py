@@ -141,9 +141,14 @@ class PatchTable:
     def record(self, row: int | None = None) -> CaptureRecord:
         """How one row was shot and read; by default, the first usable row."""
         row = int(np.argmax(self.weight > 0)) if row is None else row
-        return CaptureRecord.from_columns(
-            {name: self.text[name][row] for name in RECORD_COLUMNS if self.text.get(name)}
-        )
+        cells = {name: self.text[name][row] for name in RECORD_COLUMNS if self.text.get(name)}
+        return CaptureRecord.from_columns(cells | {"serial": self._serials[row]} if "serial" in cells else cells)
+
+    @property
+    def _serials(self) -> tuple[str, ...]:
+        """A column of that name that varies within a capture is the user's own, and numbers something else."""
+        captures, serials = self.column("capture"), self.column("serial")
+        return serials if len(set(zip(captures, serials, strict=True))) == len(set(captures)) else ("",) * len(self)
 
     def with_record(self, record: CaptureRecord) -> "PatchTable":
         """With every row marked as coming from this capture."""
@@ -158,7 +163,7 @@ class PatchTable:
     @property
     def bodies(self) -> list[Identity]:
         """The cameras that its rows name, each with its serial number."""
-        pairs = dict.fromkeys(zip(self.column("camera"), self.column("serial"), strict=True))
+        pairs = dict.fromkeys(zip(self.column("camera"), self._serials, strict=True))
         return [Identity(camera or None, serial or None) for camera, serial in pairs]
 
     def __str__(self) -> str:

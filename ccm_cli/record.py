@@ -150,9 +150,9 @@ def simulated_capture(light: str) -> str:
     return _SIMULATED_UNDER + light
 
 
-def is_other_body(serial: str | None, other: str | None) -> bool:
-    """Only if both are known. Programs differ in the zeros that they put in front, and a spreadsheet drops them."""
-    return bool(serial and other and serial.lstrip("0").lower() != other.lstrip("0").lower())
+def body_of(serial: str | None) -> str:
+    """For comparing. Programs differ in the zeros that they put in front, and a spreadsheet drops them."""
+    return (serial or "").lstrip("0").lower()
 
 
 def camera_notices(shots: Iterable[Identity], chart_shot: CaptureRecord) -> list[Notice]:
@@ -162,7 +162,7 @@ def camera_notices(shots: Iterable[Identity], chart_shot: CaptureRecord) -> list
         if shot.camera and chart_shot.camera and shot.camera.lower() != chart_shot.camera.lower():
             message = f"it is from the camera {shot.camera}, but the model is for {chart_shot.camera}"
             notices.append(Notice("other-camera", message))
-        elif is_other_body(shot.serial, chart_shot.serial):
+        elif len({body_of(shot.serial), body_of(chart_shot.serial)} - {""}) > 1:
             message = (
                 f"it is from the body with the serial number {shot.serial}, but the model is for {chart_shot.serial}. "
                 "Bodies of one camera differ a little in color, so calibrate each for the best accuracy"

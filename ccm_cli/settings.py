@@ -38,7 +38,8 @@ def parsed(name: str, value: Any, parse: Parser) -> Any:
     try:
         return parse(value)
     except ValueError as expected:
-        raise CcmError(f"{spelled(name)} must be {expected}, not '{shorten(value)}'.") from None
+        shown = " ".join(map(str, value)) if isinstance(value, tuple) else value  # click's form of a repeated option
+        raise CcmError(f"{spelled(name)} must be {expected}, not '{shorten(shown)}'.") from None
 
 
 def settings_from(kind: type[T], values: Values, **parsers: Parser) -> T:

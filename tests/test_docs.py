@@ -53,6 +53,7 @@ def run_lines(text):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_a_pages_commands_run(checkout, page):
     run_lines("".join(blocks(page, "sh")))
     for code in blocks(page, "python"):
@@ -60,6 +61,7 @@ def test_a_pages_commands_run(checkout, page):
     assert list(Path("out").iterdir())
 
 
+@pytest.mark.slow
 def test_the_python_script_gives_the_commands_numbers_and_the_other_examples_run(checkout):
     script, *others = blocks(PYTHON_PAGE, "python")
     assert len(script.splitlines()) <= 10
@@ -93,6 +95,7 @@ def test_the_demo_runs(checkout):
     assert len(os.listdir("out/corrected")) == 3 and Path("out/report.html").exists()
 
 
+@pytest.mark.slow
 def test_the_ci_script_tells_a_bad_camera_from_a_bad_shot(checkout):
     run_lines(f"ccm calibrate {shoot('golden.dng')} -m lcc -o golden")
     for picture, code, words in (

@@ -41,8 +41,12 @@ def raised():
 
 def test_every_code_is_asserted_in_a_test():
     """It counts in an `assert` that expects it, in `pytest.warns`, or among a test's parameters."""
-    calls = [call for call in nodes("tests", ast.Call) if getattr(call.func, "attr", "") in ("parametrize", "warns")]
-    expected = {value for node in (*nodes("tests", ast.Assert), *calls) for value in affirmed(node)}
+    checks = [
+        node
+        for node in nodes("tests", ast.Assert | ast.Call)
+        if isinstance(node, ast.Assert) or getattr(node.func, "attr", "") in ("parametrize", "warns")
+    ]
+    expected = {value for node in checks for value in affirmed(node)}
     assert len(raised()) > 70 and not raised() - expected
 
 

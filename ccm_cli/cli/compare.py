@@ -8,6 +8,7 @@ import click
 from ccm_cli.cli import options
 from ccm_cli.cli.command import Command
 from ccm_cli.cli.session import Session
+from ccm_cli.names import METRICS
 from ccm_cli.present.documents import comparison_document
 
 
@@ -26,7 +27,7 @@ class _InOrder(Command):
 @options.file("-c --config configs", "config.yaml", "A method from a file.", multiple=True)
 @options.option("--cv", "loo|FOLDS", "How to hold patches out.", "loo up to 200 rows, then 10")
 @options.file("--test", "other.csv", "Test on this table, in place of --cv.")
-@options.metric
+@options.option("--metric", METRICS, "The color difference.", "de00")
 @options.treatment
 @options.report
 @options.overwrite

@@ -81,7 +81,9 @@ report = written("--report", "FILE.html", "Write a self-contained page.")
 # `main.run` has seen --json already, so that a usage error can be JSON too.
 common = together(
     of_running("--json", None, "Print one JSON object, and nothing else.", expose_value=False),
-    of_running("-q --quiet", None, "Print only warnings and errors.", expose_value=False, callback=_be_quiet),
+    of_running(
+        "-q --quiet", None, "Print only warnings, errors and failed limits.", expose_value=False, callback=_be_quiet
+    ),
     click.pass_obj,
 )
 overwrite = of_running("--overwrite", None, "Replace an existing file even if it is of another kind than the output.")
@@ -118,9 +120,9 @@ _CHART = (
 _ILLUMINANT = "The light that the true colors are computed for. It is not your lamp, which is --light."
 _CORNERS = "The corner patches' centers: the ends of the first row, then back along the last."
 extraction = together(
-    option("--chart", "NAME|layout.yaml", _CHART, f"the model's, or else {names.DEFAULT_CHART}"),
+    option("--chart", "NAME|layout.yaml", _CHART, f"{names.DEFAULT_CHART}, or a given model's"),
     of_chart("--reference", "FILE", "The chart's measured colors: CGATS, CxF3 or CSV.", type=PATH),
-    of_chart("--illuminant", "NAME|KELVIN|FILE", _ILLUMINANT, "the model's, or else D50"),
+    of_chart("--illuminant", "NAME|KELVIN|FILE", _ILLUMINANT, "D50, or a given model's"),
     of_chart("--corners", "x,y,x,y,x,y,x,y", _CORNERS),
     of_chart("--region", "x,y,width,height", "Look for the chart here only."),
     of_chart("--positions", "patches.csv", "Reuse an earlier table's positions.", type=PATH),
@@ -153,10 +155,9 @@ _PRESETS = (
     "metamorfoze-light or metamorfoze-extra-light. Of several, the strictest holds. A flag overrides them."
 )
 limit = partial(of_limits, multiple=True)  # the strictest holds
-metric = of_limits("--metric", names.METRICS, "The color difference.", "de00")
 limits = together(
     limit("--limits", "NAME|limits.yaml", _PRESETS, type=PATH),
-    metric,
+    of_limits("--metric", names.METRICS, "The color difference.", "de00"),
     *(limit(f"--max-{name.replace('_', '-')}", "X", f"A limit on {what}.") for name, what in names.LIMITS.items()),
     limit("--max-excluded", "FRACTION", "The largest share of the patches that may be left out.", "0.1"),
 )

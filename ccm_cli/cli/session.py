@@ -45,6 +45,7 @@ class Session:
         self.quiet = False
         self._notices: list[Notice] = []
         self._counts: Counter[str] = Counter()
+        self._has_own_fault = False
 
     @property
     def notices(self) -> tuple[Notice, ...]:
@@ -101,7 +102,7 @@ class Session:
                 )
         if self.as_json:
             self.write(json.dumps({**document, "warnings": self._notices}, default=plain, allow_nan=False))
-        return code
+        return OUR_FAULT if self._has_own_fault else code
 
     def fail(self, message: str, code: int = BAD_INPUT) -> int:
         self.complain(message)
@@ -119,6 +120,7 @@ class Session:
     def report(self, outcome: "Outcome") -> None:
         """An input's warnings, and its failure."""
         self.warn(outcome.warnings)
+        self._has_own_fault |= outcome.is_our_fault
         if outcome.failed:
             self.complain(outcome.message)
 

@@ -55,7 +55,8 @@ class Gate:
     presets: tuple[str, ...] = ()  # the built-in limits among its sources. A standard excuses no patch for its color
     files: tuple[str, ...] = ()  # and the names of the others
     needs_every_row: bool = False  # or else a table may hold a part of its chart on purpose
-    limits_excluded: bool = False  # whether passing `max_excluded` is a failure, as it is for a fit that states it
+    limits_excluded: bool = False  # whether `max_excluded` alone asks for a verdict, as it does of a fit
+    excluded_in_file: bool = False  # a fit fails on a limits file's `max_excluded`, and scripts rely on that exit code
     notices: tuple[Notice, ...] = ()
 
     @property
@@ -95,8 +96,9 @@ class Gate:
         """`evaluate`, `fit`, `calibrate` and `correct` all get their verdicts here."""
         if not (self.has_limits and (gap := self.gap(evidence.coverage))):
             return replace(self.compare(self.measures(evidence)), has_limits=self.has_limits)
-        failed = {"excluded": gap} if self.limits_excluded else {}
-        return Verdict(True, failed, dict.fromkeys(self.bounds, gap))
+        if self.limits_excluded and self.excluded_in_file:
+            return Verdict(True, {"excluded": gap}, dict.fromkeys(self.bounds, gap))
+        return Verdict(True, {}, dict.fromkeys(self.bounds or ["excluded"], gap))
 
     def compare(self, quality: Quality) -> Verdict:
         """Of the figures alone, whatever patches they rest on."""

@@ -96,7 +96,7 @@ def read_bytes(path: Path, limit: int, count: int | None = None) -> bytes:
 
 def read_ahead(path: Path) -> None:
     """Ask the system to start fetching a file."""
-    if sys.platform != "linux":
+    if sys.platform != "linux" or not os.path.isfile(path):  # opening a pipe would end its writer's wait
         return
     with contextlib.suppress(OSError):
         descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)

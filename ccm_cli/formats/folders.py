@@ -8,7 +8,7 @@ from pathlib import Path
 from ccm_cli.errors import CcmError, Notice, some_of
 from ccm_cli.formats.captures import DUMP_SUFFIXES, PICTURE_SUFFIXES
 from ccm_cli.formats.files import note_inputs, same_file
-from ccm_cli.formats.kinds import KNOWN_SUFFIXES, PATCH_TABLE, PICTURE, RAW_FILE, RAW_SUFFIXES, Glimpse
+from ccm_cli.formats.kinds import KNOWN_SUFFIXES, OVERLAY, PATCH_TABLE, PICTURE, RAW_FILE, RAW_SUFFIXES, Glimpse
 from ccm_cli.formats.picture.stamp import is_stamped
 from ccm_cli.formats.unreadable import UNREADABLE_SUFFIXES
 
@@ -64,31 +64,36 @@ def find_inputs(
 ) -> Listing:
     """Named files, and those of each folder that have one of `suffixes`. All are noted, as is what is passed over.
 
-    Of a RAW file and its JPEG the first is taken, unless `finished` pictures are wanted. The subfolder `avoid` is not
-    entered. A folder's files that are `used` in another role, such as dark frames, are no inputs, nor are outputs.
+    Of a RAW file and its JPEG the first is taken, unless `finished` pictures are wanted. The subfolder `avoid` gives
+    no inputs. A folder's files that are `used` in another role, such as dark frames, are no inputs, nor are outputs.
     """
     found: dict[str, Found] = {}
     skipped, taken = dict[str, PassedOver](), {os.path.realpath(path) for path in used}
     for path in paths:
         if not os.path.isdir(path):
-            if len(paths) == 1 or path.suffix.lower() not in _SIDECARS:  # a shell's `*` brings sidecars along
+            if len(paths) == 1 or not is_sidecar(path):
                 found.setdefault(os.path.abspath(path), Found(path, Path(path.name)))
             continue
         for entry, is_unreadable in _walk(path, recursive, avoid):
             if os.path.realpath(entry) in taken or is_output(entry):
                 continue
-            if is_unreadable or (entry.suffix.lower() in suffixes and not os.path.isdir(entry)):
+            if avoid and same_file(entry, avoid) and not is_unreadable:
+                why = "it lies in the output folder"
+                raws = (each for each, _ in _walk(entry, True, None) if each.suffix.lower() in RAW_SUFFIXES)
+                skipped |= {os.path.abspath(each): PassedOver(each, why) for each in raws}
+            elif is_unreadable or (entry.suffix.lower() in suffixes and not os.path.isdir(entry)):
                 found.setdefault(os.path.abspath(entry), Found(entry, Path(os.path.relpath(entry, path))))
-            elif why := _why_passed_over(entry, suffixes):
-                skipped[os.path.abspath(entry)] = PassedOver(entry, why)
-    files = [each.path for each in found.values()]
-    note_inputs([*paths, *files, *(each.input for each in skipped.values()), *_jpegs_beside(files)])
+            elif reason := _why_passed_over(entry, suffixes):
+                skipped[os.path.abspath(entry)] = PassedOver(entry, reason)
     wanted, twin = (PICTURE_SUFFIXES, RAW_SUFFIXES) if finished else (RAW_SUFFIXES, _JPEGS)
     why = "a RAW file beside a picture" if finished else "a JPEG beside a RAW file"
     stems = {os.path.splitext(key)[0].lower() for key, item in found.items() if item.path.suffix.lower() in wanted}
     for key, item in list(found.items()):
         if item.path.suffix.lower() in twin and os.path.splitext(key)[0].lower() in stems:
             skipped[key] = PassedOver(found.pop(key).path, f"{why} of the same name is not read")
+    others = (each.input for each in skipped.values() if not _is_ours(each.input))
+    files = [*(each.path for each in found.values()), *others]
+    note_inputs([*files, *filter(is_sidecar, paths), *_jpegs_beside(files)])
     named = {os.path.abspath(path) for path in paths if os.path.isdir(path)}
     return Listing(list(found.values()), [item for key, item in skipped.items() if not (key in found or key in named)])
 
@@ -97,7 +102,18 @@ def _jpegs_beside(files: Iterable[Path]) -> Iterator[Path]:
     """The camera's own JPEG is an original too, even where only the RAW file was named."""
     for raw in (path for path in files if path.suffix.lower() in RAW_SUFFIXES):
         twins = (raw.with_suffix(case(suffix)) for suffix in _JPEGS for case in (str.lower, str.upper))
-        yield from (twin for twin in twins if os.path.isfile(twin) and not is_stamped(twin))
+        yield from (twin for twin in twins if os.path.isfile(twin) and not _is_ours(twin))
+
+
+def _is_ours(path: Path) -> bool:
+    """A JPEG that an earlier run wrote beside its RAW file, or an empty one, is no original."""
+    is_jpeg = path.suffix.lower() in _JPEGS and os.path.isfile(path)
+    return is_jpeg and (is_stamped(path) or OVERLAY.describes(path) or not os.path.getsize(path))
+
+
+def is_sidecar(path: Path) -> bool:
+    """A shell's `*` brings these along with the pictures."""
+    return path.suffix.lower() in _SIDECARS
 
 
 def _why_passed_over(path: Path, suffixes: Collection[str]) -> str | None:
@@ -105,7 +121,8 @@ def _why_passed_over(path: Path, suffixes: Collection[str]) -> str | None:
     suffix = path.suffix.lower()
     if os.path.isdir(path):
         may_hold_inputs = not os.access(path, os.R_OK) or _holds(path, {*_CAPTURE_SUFFIXES, *suffixes})
-        return "a subfolder is not entered. Give --recursive" if may_hold_inputs else None
+        remedy = "Name it as an input" if path.is_symlink() else "Give --recursive"
+        return f"a subfolder is not entered. {remedy}" if may_hold_inputs else None
     if suffix in DUMP_SUFFIXES:
         return "a sensor dump is read only with --sensor"
     if suffix in UNREADABLE_SUFFIXES:
@@ -135,7 +152,5 @@ def _walk(folder: Path, recursive: bool, avoid: Path | None) -> Iterator[tuple[P
         yield folder, True
         return
     for entry in entries:
-        if not os.path.isdir(entry):
-            yield entry, False
-        elif not (avoid and same_file(entry, avoid)):
-            yield from _walk(entry, recursive, avoid) if recursive and not entry.is_symlink() else [(entry, False)]
+        enters = recursive and os.path.isdir(entry) and not (entry.is_symlink() or (avoid and same_file(entry, avoid)))
+        yield from _walk(entry, recursive, avoid) if enters else [(entry, False)]

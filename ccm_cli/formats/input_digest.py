@@ -28,7 +28,7 @@ class InputDigest:
             self._done = len(content)
 
     def passing(self, rows: Array) -> None:
-        """Catch up with some pixels, if they lie in the mapped file."""
+        """Hash the file as far as these rows, while they are in the processor's cache. A copy of them is ignored."""
         address = rows.ctypes.data
         content = next((each for start, each in self._mappings if 0 <= address - start < len(each)), None)
         if content is None or not rows.flags.c_contiguous:

@@ -1,7 +1,8 @@
 """The one way to write a file: what may be replaced is decided before any work, and a file appears whole or not at all.
 
 An existing file is replaced only if it is empty, or of the kind that is being written, or the user gave --overwrite.
-A file that the run was given, has opened or has passed over is never replaced, and neither is a read-only one.
+A file that the run was given, has opened or has passed over is never replaced, and neither is a read-only one. An
+earlier output that lies among the inputs is none of those.
 """
 
 import contextlib
@@ -58,7 +59,12 @@ def is_earlier_output(wanted: Sequence[Target], path: Path) -> bool:
 def is_stream(path: Path) -> bool:
     """A device or a pipe is written to, never replaced."""
     exists = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
-    return exists or bool(_STREAMS.fullmatch(os.path.abspath(path)))
+    return exists or is_descriptor(path)
+
+
+def is_descriptor(path: object) -> bool:
+    """A name such as /dev/stdin, which means another file in each process."""
+    return isinstance(path, Path) and bool(_STREAMS.fullmatch(os.path.abspath(path)))
 
 
 def _identities(path: Path) -> set[object]:

@@ -16,7 +16,8 @@ def text_of(data: bytes, encodings: tuple[str, ...] = _ENCODINGS) -> str:
     matches = from_bytes(data, cp_isolation=list(encodings), threshold=math.inf, preemptive_behaviour=False)
     readings = (data.decode(name) for match in matches for name in match.could_be_from_charset)
     # The library ranks its readings as prose, and would take the "ΔE" of a short file for "Î”E". Ours are mostly ASCII.
-    return max(readings, key=_plainness, default="")
+    # Nor may it take a damaged UTF-8 file for Windows-1252, which would make its mark a part of the first word.
+    return max((each for each in readings if not each.startswith("ï»¿")), key=_plainness, default="")
 
 
 def _plainness(text: str) -> tuple[float, int]:

@@ -81,7 +81,7 @@ def _sections(result: Outcome[Judgment], evaluation: EvaluationRun) -> list[Sect
     if (seen := measurement_of(result)) is None:
         return [Section(str(result.input), lines, result.view)]
     patches = Patches("measured", seen.data, seen.predicted, seen.errors, gate.bounds.get("worst"))
-    measures = summaries.measures_table(seen.quality, gate)
+    measures = summaries.measures_table(seen.quality, gate, seen.verdict)
     sections = [Section(str(result.input), lines, result.view, patches, measures)]
     if seen.grades:
         rows = [[grade.standard, grade.level or "none", grade.held_back_by] for grade in seen.grades]

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from ccm_cli.colorimetry.statistics import summarize
-from ccm_cli.evaluation.gate import MEASURED, NOT_MEASURED, Gate
+from ccm_cli.errors import some_of
+from ccm_cli.evaluation.gate import MEASURED, NOT_MEASURED, Gate, Verdict
 from ccm_cli.evaluation.quality import measure_quality
 from ccm_cli.formats.picture.overlay_file import as_jpeg
 from ccm_cli.formats.text import encode
@@ -46,7 +47,9 @@ def comparison_report(comparison: Comparison) -> bytes:
         )
         data = comparison.tested
         patches = Patches("held-out", data, best.predicted, data.errors(metric, best.predicted))
-        measures = summaries.measures_table(measure_quality(data, best.predicted, best.fit.stages, metric), Gate())
+        measures = summaries.measures_table(
+            measure_quality(data, best.predicted, best.fit.stages, metric), Gate(), Verdict()
+        )
         sections = [Section(best.label, patches=patches, measures=measures)]
     if lines := summaries.unfitted_lines(comparison):
         sections.append(Section("Not fitted", lines))
@@ -75,6 +78,8 @@ def calibration_report(calibration: Calibration) -> bytes:
     model, verdict, fitted = whole.model, whole.verdict, whole.fits[0]
     data, kind, stats, predicted = fitted.data, fitted.error_kind, summarize(fitted.errors), fitted.predicted
     headline = f"Mean {kind} {METRIC_TITLES[model.metric]} {stats.mean:.2f}, worst {stats.max:.2f}."
+    if model.outliers:
+        headline += f" That leaves out the outliers ({some_of(model.outliers)}), which some limits count."
     if model.held_out_corrected and model.held_out_corrected.mean < stats.mean - 0.05:
         headline += f" Without the shot's glare and uneven light, the mean is {model.held_out_corrected.mean:.2f}."
     if factory:
@@ -93,7 +98,7 @@ def calibration_report(calibration: Calibration) -> bytes:
         if whole.evidence
         else measure_quality(data, predicted, model.stages, model.metric)
     )
-    measures = summaries.measures_table(quality, gate)
+    measures = summaries.measures_table(quality, gate, verdict)
     if several := lights_table(whole):
         sections.append(Section("The lights of the chart shots", measures=several))
     sections.append(Section(f"The fit, {kind}", summaries.model_lines(model), None, patches, measures))

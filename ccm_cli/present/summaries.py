@@ -1,13 +1,13 @@
 """Results in words and tables, which the terminal, the report and the JUnit file share."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, replace
+from dataclasses import astuple
 
 from ccm_cli.charts.chart import Chart
 from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.errors import some_of
 from ccm_cli.evaluation.drift import Drift
-from ccm_cli.evaluation.gate import FAILED, MEASURED, PASSED, SEVERITY, Gate
+from ccm_cli.evaluation.gate import MEASURED, SEVERITY, Gate, Verdict
 from ccm_cli.evaluation.quality import Quality
 from ccm_cli.formats.settings.limits import standards
 from ccm_cli.models.model import FittedModel
@@ -90,13 +90,13 @@ def unfitted_lines(comparison: Comparison) -> list[str]:
     return [f"{row.label} cannot be fitted: {row.message}" for row in comparison.rows if row.message]
 
 
-def measures_table(quality: Quality, gate: Gate) -> Table:
+def measures_table(quality: Quality, gate: Gate, verdict: Verdict) -> Table:
     rows = []
     for name, value in quality.values.items():
         bound = gate.bounds.get(name)
-        word = "" if bound is None else replace(gate, bounds={name: bound}).compare(quality).word
+        word = "FAIL" if name in verdict.failed else "undecided" if name in verdict.undecided else "pass"
         figures = ["–" if value is None else quality.describe(name, ".2f"), "" if bound is None else f"{bound:g}"]
-        rows.append([name, _MEANINGS[name], *figures, {PASSED: "pass", FAILED: "FAIL"}.get(word, word and "undecided")])
+        rows.append([name, _MEANINGS[name], *figures, "" if bound is None else word])
     columns = 5 if gate.bounds else 3
     return Table(["measure", "", "value", "limit", ""][:columns], [row[:columns] for row in rows], 2)
 

@@ -9,7 +9,7 @@ from ccm_cli.errors import CcmError, Notice, some_of, spelled
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.lights.light import SAME_LIGHT
 from ccm_cli.patches import PatchTable, concatenate
-from ccm_cli.record import CaptureRecord
+from ccm_cli.record import CaptureRecord, body_of
 from ccm_cli.workflows.inputs.sources import lamp_columns
 
 _FEWEST_SHARED = 3
@@ -66,7 +66,7 @@ def join_captures(
         raise CcmError(
             f"the captures are from different cameras ({', '.join(sorted(cameras))}). Extract each by itself."
         )
-    if len(bodies := {table.record().serial.lstrip("0") for table in tables} - {""}) > 1:
+    if len(bodies := {body_of(table.record().serial) for table in tables} - {""}) > 1:
         message = f"the captures are from {len(bodies)} bodies of this camera, so the table suits none of them exactly"
         notices.append(Notice("mixed-cameras", message))
     if len(set(names := [table.record().capture for table in tables])) < len(names):  # from different folders

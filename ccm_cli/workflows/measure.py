@@ -155,8 +155,8 @@ def _stamp_notices(path: Path, found: stamp.Stamp, stored: Mapping[str, Any]) ->
         yield Notice("poor-fit", f"the model that corrected it does not fit this chart (mean ΔE00 {chart.misfit:.1f})")
     if not stored and (found.clipped or has_foreign_sidecar(path)):
         message = (
-            "pixels that clipped in the camera may not be counted, since the model file that ccm correct writes beside "
-            "a picture is missing, or is another picture's. Measure the capture itself, with --model"
+            "pixels that clipped in the camera may not be counted. Only ccm correct records them, in a model file "
+            "beside the picture, and this one has none of its own. Measure the capture itself, with --model"
         )
         yield Notice("unknown-clipping", message)
     if found.white == 0:

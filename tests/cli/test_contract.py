@@ -186,6 +186,7 @@ def covered(rgb):
         (np.copy, "--max-mean 3 --max-worst 9", 0),
         (exchanged, "--max-worst 9", 1),
         (exchanged, "--limits iso-19264-a", 1),
+        (exchanged, "--max-mean 9 --max-excluded 0", 2),
         (clipped, "--max-mean 9", 2),
         (clipped, "--limits fadgi-1", 2),
         (covered, "--limits fadgi-4", 2),

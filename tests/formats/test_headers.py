@@ -94,3 +94,10 @@ def test_what_a_camera_writes_for_unknown_is_null(tmp_path):
     settings = replace(read_header(path).settings, date="0000:00:00 00:00:00")
     assert (settings.identity.serial, settings.identity.time) == (None, None)
     assert read_header(Path("missing.dng")).settings == CameraSettings()
+
+
+def test_the_time_of_an_edit_is_not_that_of_the_capture(tmp_path):
+    for xmp, expected in ((b"<x/>", "2026-02-01T09:00:00"), (b'<x xmp:ModifyDate="2026-02-01"/>', None)):
+        tags = [(306, "s", 0, "2026:02:01 09:00:00"), (700, "B", len(xmp), xmp)]
+        path = write_dng(tmp_path / "shot.dng", counts(np.zeros((64, 64))), tags=tags)
+        assert read_header(path).settings.identity.time == expected

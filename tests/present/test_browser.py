@@ -59,6 +59,7 @@ def opened(program):
         browser.close()
 
 
+@pytest.mark.slow
 def test_the_report_of_a_real_raw_file(ccm, data, opened):
     ccm(
         "calibrate",
@@ -83,6 +84,7 @@ def test_the_report_of_a_real_raw_file(ccm, data, opened):
     assert places == sorted(places) and places[0] == 0
 
 
+@pytest.mark.slow
 def test_the_report_of_an_sg_chart(ccm, data, opened):
     surfaces = data.folder / "reflectances" / "colorchecker_sg_140.csv"
     ccm("simulate --camera nikon-d5100 --illuminant D50 -o sg.dng --reflectances", surfaces)

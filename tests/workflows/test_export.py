@@ -49,6 +49,7 @@ def test_little_cms_reproduces_the_model(ccm, model_file, program, surfaces, spe
 
 @pytest.mark.parametrize("spec", MODELS)
 @pytest.mark.parametrize("suffix", ["cube", "clf"])
+@pytest.mark.slow
 def test_opencolorio_reproduces_the_model(ccm, model_file, surfaces, spec, suffix):
     export = ccm("export", model_file(spec), f"-o camera.{suffix} --space acescg --json")
     to_xyz = np.linalg.inv(space_named("acescg").from_xyz(load_model(model_file(spec)).white_xyz))

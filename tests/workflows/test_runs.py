@@ -3,8 +3,11 @@
 A decoder that crashes is in tests/cli/test_contract.py.
 """
 
+import json
 import os
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,9 +17,9 @@ import pytest
 import tifffile
 from PIL import Image
 
-from ccm_cli import extract, fit, write_patches
+from ccm_cli import extract, fit, read_patches, write_patches
 from ccm_cli.cli.main import run
-from tests.support import OLD_CHART, corners_of, scene, shoot, simulated, statuses, write_picture
+from tests.support import OLD_CHART, ROOT, corners_of, scene, shoot, simulated, statuses, write_picture
 
 PICTURE, CENTERS = scene(size=(160, 240))
 SKIN, WHITE = ({"x": int(x) - 5, "y": int(y) - 5, "width": 10, "height": 10} for x, y in CENTERS[[1, 18]])
@@ -127,6 +130,7 @@ def test_a_name_is_no_identity(ccm):
     ccm("correct day1 --model cal -o out")
     for day, expected in (("day1", []), ("day2", ["other-picture"])):
         assert measured(ccm, day, "--model out/IMG_0001.json --regions regions.yaml")[0].warnings == expected
+        assert ccm("evaluate out/IMG_0001.json --json", day).warnings == expected
 
 
 def test_a_model_that_knows_no_exposure_or_balance_says_so(ccm):
@@ -176,3 +180,96 @@ def test_a_dry_run_has_no_verdict(ccm):
 def test_a_quiet_failure_names_its_limit(ccm, command):
     result = ccm(command, "-q --max-mean 0.01", code=1)
     assert not result.out and "over its limit of 0.01" in result.err
+
+
+@pytest.mark.parametrize("recursive", ["", "-r"])
+def test_originals_in_an_output_folder_among_the_inputs_are_named_and_kept(ccm, refused, recursive):
+    pair(ccm)
+    os.mkdir("card")
+    shutil.move("pair", "card")
+    shutil.copy("good.dng", "card")
+    assert "is an input" in refused("apply cal card -o card/pair --format jpeg --overwrite", recursive)
+    passed_over = ccm("apply cal card -o card/pair --json", recursive).json["passed_over"]
+    assert [each["input"] for each in passed_over] == [str(Path("card/pair/good.dng"))]
+
+
+def test_our_own_jpeg_beside_a_raw_file_is_no_original(ccm):
+    for _ in range(2):
+        ccm("extract good.dng -o patches.csv --overlay good.jpg", corners_of(CENTERS))
+    os.remove("good.jpg")
+    ccm("apply cal good.dng -o . --format jpeg")
+    assert statuses(ccm("apply cal good.dng good.jpg -o . --format jpeg --json")) == ["skipped"]
+
+
+def test_a_sidecar_from_a_shells_wildcard_is_no_input(ccm):
+    Path("good.xmp").write_text("<x:xmpmeta/>")
+    assert statuses(ccm("info good.dng good.xmp --json")) == ["read"]
+
+
+def test_a_linked_subfolder_gets_advice_that_works(ccm):
+    os.mkdir("card")
+    shutil.copy("good.dng", "card")
+    os.mkdir("more")
+    shutil.copy("good.dng", "more")
+    Path("card/more").symlink_to("../more")
+    assert "Name it as an input" in ccm("info card -r").err
+
+
+def test_sidecars_of_names_that_differ_by_a_suffix(ccm):
+    shutil.copy("good.dng", "good.tif.dng")
+    for status in ("written", "skipped"):
+        assert statuses(ccm("correct good.dng good.tif.dng --model cal -o out --json")) == [status] * 2
+
+
+def test_many_dark_frames_and_a_bad_one_among_them(ccm, refused):
+    darks = [shoot(f"a_dark_frame_with_a_long_name_{index}.dng", 0 * PICTURE) for index in range(9)]
+    options = [f"--dark {dark}" for dark in darks]
+    ccm("apply cal good.dng -o out", *options)
+    darks[5].write_bytes(b"damaged")
+    assert refused("apply cal good.dng -o other", *options).startswith(f"{darks[5]}: ")
+
+
+@pytest.mark.workers
+def test_a_pipe_costs_no_other_file_its_time_limit():
+    os.mkfifo("pipe.dng")
+    command = [sys.executable, "-m", "ccm_cli", "info", "/dev/stdin", "pipe.dng", "--timeout", "1", "--json"]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    table = Path("cal/patches.csv").read_bytes()
+    done = subprocess.run(command, input=table, env=environment, capture_output=True, timeout=60)
+    assert [each["status"] for each in json.loads(done.stdout)["results"]] == ["read", "failed"]
+
+
+def test_a_fault_of_ours_in_a_worker_has_its_own_exit_code():
+    script = (
+        "from ccm_cli.cli.main import main; from ccm_cli.workflows import extract; "
+        "extract.Extractor.of_frame = lambda *_: 1 / 0; main()"
+    )
+    command = [sys.executable, "-c", script, "evaluate", "cal", "good.dng"]
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1"}  # so that the worker is forked
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 70 and "good.dng: internal error" in done.stderr
+
+
+def test_a_column_of_the_users_own_is_no_serial_number(ccm):
+    table = read_patches("cal/patches.csv")
+    write_patches(replace(table, text={**table.text, "serial": tuple(map(str, range(1, 25)))}), "numbered.csv")
+    ccm("fit numbered.csv -m wpcc --cv none -o model.json")
+    result = ccm("evaluate model.json numbered.csv --json")
+    assert not result.warnings and result.result["capture"]["serial"] is None
+
+
+def test_utf_8_with_one_stray_byte_is_refused_and_loses_no_column(refused):
+    Path("table.csv").write_bytes("\ufeffweight,patch,R,G,B\n0,gr".encode() + b"\xfcn,1,1,1\n")
+    assert "encoding is damaged" in refused("info table.csv")
+
+
+def test_a_limit_that_is_undecided_does_not_pass_in_the_report(ccm):
+    shot_of("swap.dng", simulated().rgb[[*range(13), 14, 13, *range(15, 24)]])
+    options = "-m wpcc --cv 4 --max-mean 9 -o out --json"
+    assert not ccm("calibrate swap.dng --max-excluded 0", OLD_CHART, options, code=2).json["failed_limits"]
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert ">undecided<" in page and ">pass<" not in page and "the outliers (green, red)" in page
+    Path("limits.yaml").write_text("max_excluded: 0")
+    assert ccm("fit out/patches.csv --limits limits.yaml --cv 4 -o m.json --json", code=1).json["failed_limits"] == [
+        "excluded"
+    ]

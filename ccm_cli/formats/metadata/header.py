@@ -9,7 +9,7 @@ from ccm_cli.record import CameraSettings
 
 _SENSITIVITY_TYPE, _OUTPUT_SENSITIVITY, _EXPOSURE_INDEX, _ISO_SPEED = 34864, 34865, 34866, 34867
 _UNIQUE_MODEL, _DNG_SERIAL, _XMP = 50708, 50735, 700
-# The date, its fraction of a second and its zone: of the shot, or else of the file's last change.
+# The date, its fraction of a second and its zone: of the shot, or else of the file, unless an editor has saved that.
 _TIMES = ((exif.DATE_TAKEN, exif.FRACTION_TAKEN, exif.ZONE_TAKEN), (exif.DATE, 37520, 36880))
 # Adobe's programs drop the maker's notes from what they export, and keep the serial number in XMP.
 _XMP_SERIAL = re.compile(rb'(?:aux:|exifEX:Body)SerialNumber(?:="|>)([\w -]{1,40})["<]')
@@ -42,8 +42,9 @@ def header_of(
         stated = {1: _OUTPUT_SENSITIVITY, 3: _ISO_SPEED, 5: _OUTPUT_SENSITIVITY}.get(shot.integer(_SENSITIVITY_TYPE), 0)
         longer = map(positive, (stated, _EXPOSURE_INDEX, _OUTPUT_SENSITIVITY, _ISO_SPEED))
         iso = next((value for value in longer if value and value >= (iso or 0)), iso)
-    date, fraction, zone = map(text, _TIMES[0] if text(exif.DATE_TAKEN) else _TIMES[1])
-    make, in_xmp = text(exif.MAKE), _XMP_SERIAL.search(xmp or main.stored(_XMP))
+    xmp = xmp or main.stored(_XMP)
+    date, fraction, zone = map(text, _TIMES[0] if text(exif.DATE_TAKEN) or b"ModifyDate" in xmp else _TIMES[1])
+    make, in_xmp = text(exif.MAKE), _XMP_SERIAL.search(xmp)
     serial = text(exif.SERIAL) or text(_DNG_SERIAL) or maker_notes.serial(note or maker_notes.note_of(main), make)
     settings = CameraSettings(
         make,

@@ -1,1 +1,1 @@
-"""`apply`: the batch, one file's job, and where the jobs run."""
+"""`apply`: which picture goes where, and the job that corrects one."""

@@ -62,12 +62,15 @@ class Corrector:
             picture = develop(frame, model, self.options.shooting, self.options.rendering, tools, dtype)
         except CcmError as error:
             raise CcmError(naming(capture, error)) from None
-        if model.picture and model.picture.get("fingerprint") != fingerprint(frame):
-            message = f"it gets the light, exposure and glare of {model.table_name}, whose own model this is"
-            doubt = "" if "fingerprint" in model.picture else ". The model is too old to tell if this is that picture"
-            notice = Notice("other-picture", message + (doubt or ", and it is another picture"))
-            return replace(picture, first_notices=(*picture.first_notices, notice))
-        return picture
+        return replace(picture, first_notices=(*picture.first_notices, *other_picture_notices(model, frame)))
+
+
+def other_picture_notices(model: FittedModel, frame: Frame) -> list[Notice]:
+    if not model.picture or model.picture.get("fingerprint") == fingerprint(frame):
+        return []
+    message = f"it gets the light, exposure and glare of {model.table_name}, whose own model this is"
+    doubt = "" if "fingerprint" in model.picture else ". The model is too old to tell if this is that picture"
+    return [Notice("other-picture", message + (doubt or ", and it is another picture"))]
 
 
 def fingerprint(frame: Frame) -> str:

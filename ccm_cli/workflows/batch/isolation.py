@@ -41,7 +41,10 @@ class Work:
 
     @classmethod
     def of(cls, tasks: Sequence[Task], timeout: float | None) -> "Work":
-        return cls(tasks, timeout, Path.cwd(), keywords.get())
+        try:
+            return cls(tasks, timeout, Path.cwd(), keywords.get())
+        except OSError:  # the folder has been deleted, and absolute paths still work
+            return cls(tasks, timeout, Path(), keywords.get())
 
     def seconds_for(self, index: int) -> float:
         with contextlib.suppress(OSError, ValueError):
@@ -96,7 +99,8 @@ def _work(work: Work, orders: IO[bytes], replies: IO[bytes]) -> NoReturn:
                 reply(run_here(task, threads, capture))
             except Exception as error:  # a fault of ours, which must not cost the other files either
                 traceback.print_exc()
-                reply((failure(task.input, f"internal error ({type(error).__name__}: {error})."), set()))
+                cause = f"internal error, please report it: {type(error).__name__}: {error}"
+                reply((replace(failure(task.input, cause), capture=capture, is_our_fault=True), set()))
             gc.collect()  # tifffile's objects form cycles, which would hold whole files
             if count == 0:  # the libraries that the first file needed have been loaded since
                 gc.freeze()

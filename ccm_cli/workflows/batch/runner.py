@@ -10,9 +10,10 @@ from pathlib import Path
 from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.formats.captures import read_header
 from ccm_cli.formats.files import note_inputs, read_ahead
-from ccm_cli.formats.folders import PassedOver, find_inputs, passed_over_notices
-from ccm_cli.formats.outputs import Target, is_earlier_output, is_stream
+from ccm_cli.formats.folders import PassedOver, find_inputs, is_sidecar, passed_over_notices
+from ccm_cli.formats.outputs import Target, is_descriptor, is_earlier_output
 from ccm_cli.formats.table.tables import is_table
+from ccm_cli.record import Identity
 from ccm_cli.settings import flag, number, setting, whole
 from ccm_cli.workflows.batch.isolation import IsolatedWorkers, Work, run_here
 from ccm_cli.workflows.batch.task import Done, Input, Listener, Outcome, T, Task
@@ -25,7 +26,7 @@ class BatchOptions:
     jobs: int | None = setting(None, whole(1, 1024))
     timeout: float | None = setting(None, number(0.01, 1e6))
     scheduler: str | None = setting(None, str)
-    # Starting a worker would cost a Python caller a second for each call, so a lone file is read in its own process.
+    # Starting a worker would cost a Python caller a second for each call, so a lone file is read in the caller's.
     from_python: bool = setting(False, flag)
 
     def __post_init__(self) -> None:
@@ -68,6 +69,8 @@ def inputs_among(
         if not isinstance(item, Path):
             inputs.append(item)
             continue
+        if len(given) > 1 and is_sidecar(item):
+            continue
         if not (listing := find([item], suffixes)).found and tables:
             listing = find([item], (".csv", ".ti3"))
         listing.require_any(item, "captures or tables" if tables else "RAW files or images")
@@ -109,10 +112,7 @@ def run_one(work: Callable[..., Outcome[T]], item: Input, options: BatchOptions)
 
 
 def _needs_workers(tasks: Sequence[Task], options: BatchOptions) -> bool:
-    files = [task.input for task in tasks if isinstance(task.input, Path)]
-    if any(map(is_stream, files)):  # such as /dev/stdin, which a worker does not share
-        return False
-    captures = sum(not is_table(path) for path in files)
+    captures = sum(isinstance(task.input, Path) and not is_table(task.input) for task in tasks)
     return captures > options.from_python or options.timeout is not None or min(options.jobs or 1, len(tasks)) > 1
 
 
@@ -131,7 +131,10 @@ def _in_workers(work: Work, cores: int) -> Generator[tuple[int, Done], None, Non
         return index, workers.run(index, max(1, cores // (count - index)))  # the last files get the idle cores
 
     try:
-        yield from (future.result() for future in as_completed([pool.submit(run, index) for index in range(count)]))
+        own = [index for index, task in enumerate(work.tasks) if is_descriptor(task.input)]  # no worker could read it
+        futures = [pool.submit(run, index) for index in range(count) if index not in own]
+        yield from ((index, run_here(work.tasks[index], 1, Identity())) for index in own)
+        yield from (future.result() for future in as_completed(futures))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         workers.close()

@@ -26,6 +26,7 @@ class Outcome(Generic[T]):
     view: bytes | None = None  # what was seen, as a PNG or a JPEG, if that was asked for
     capture: Identity = field(default_factory=Identity)  # the runner takes it from the file's header
     output: Path | None = None  # the task's
+    is_our_fault: bool = False  # it failed by a fault in ccm, and not in the input
 
     @property
     def failed(self) -> bool:
@@ -38,7 +39,7 @@ class Outcome(Generic[T]):
     def required(self) -> T:
         """The value, for a caller that cannot go on without it."""
         if self.failed or self.value is None:
-            raise CcmError(self.message)
+            raise (RuntimeError if self.is_our_fault else CcmError)(self.message)
         return self.value
 
 

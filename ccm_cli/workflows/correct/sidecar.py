@@ -21,7 +21,7 @@ _SUFFIXES = sorted({suffix for suffix, _, _ in FORMATS.values()})
 
 def _names(picture: Path) -> tuple[Path, Path]:
     """The usual name, and the one that it gets where the same picture in another format has that."""
-    return picture.with_suffix(".json"), picture.with_name(f"{picture.name}.json")
+    return picture.with_suffix(".json"), picture.with_name(f"{picture.name}.model.json")
 
 
 def _stored_in(sidecar: Path) -> Mapping[str, Any]:

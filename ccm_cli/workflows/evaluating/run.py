@@ -24,6 +24,7 @@ from ccm_cli.models.model import FittedModel
 from ccm_cli.patches import PatchTable
 from ccm_cli.record import camera_notices, gain_map_notices
 from ccm_cli.settings import choice, file_name, flag, group, setting
+from ccm_cli.workflows.apply.corrector import other_picture_notices
 from ccm_cli.workflows.batch.runner import BatchOptions, inputs_among, run_each, run_one
 from ccm_cli.workflows.batch.task import Batch, Input, Listener, Outcome
 from ccm_cli.workflows.evaluating.judging import Judge, Judgment, word_of
@@ -174,6 +175,8 @@ class _Reader:
         if found.failed:
             return found
         table = found.required().shot.counting(*counted).whole()
+        if isinstance(subject, FittedModel):
+            table = replace(table, notices=(*table.notices, *other_picture_notices(subject, frame)))
         return replace(found, value=self._with_model(table, frame.colors, True))
 
     def _with_model(self, table: PatchTable, colors: Colors | None, is_shot: bool) -> tuple[PatchTable, FittedModel]:

@@ -21,7 +21,7 @@ from ccm_cli.record import CaptureRecord, Identity, camera_notices
 from ccm_cli.sensor.dark import Dark, average_darks, mismatches, with_dark
 from ccm_cli.sensor.gain_map import with_gain_map
 from ccm_cli.settings import choice, file_name, number, setting, several
-from ccm_cli.workflows.batch.runner import BatchOptions, Inputs, inputs_among, run_one
+from ccm_cli.workflows.batch.runner import BatchOptions, Inputs, inputs_among, run_each, run_one
 from ccm_cli.workflows.batch.task import FAILED, Outcome
 
 if TYPE_CHECKING:
@@ -99,14 +99,19 @@ class Decoder:
     def check(self, batch: BatchOptions) -> None:
         """A bad dark frame or flat is refused once, and not for every file. They are read as safely as any capture."""
         if frames := [*self.options.dark, *self.options.flat]:
-            files = " or ".join(str(each) for each in frames if isinstance(each, Path))
-            run_one(self._loaded, Path(files) if files else frames[0], batch).required()
+            outcome = run_one(self._loaded, frames[0], batch)
+            if outcome.failed and len(frames) > 1:  # a crash or a hang does not say which of them it was
+                outcome = next((each for each in run_each(self._readable, frames, batch) if each.failed), outcome)
+            outcome.required()
 
-    def _loaded(self, name: Capture, threads: int) -> Outcome[bool]:
+    def _loaded(self, first: Capture, threads: int) -> Outcome[bool]:
         try:
-            return Outcome(name, "read", bool(self._dark) | bool(self._flat))
+            return Outcome(first, "read", bool(self._dark) | bool(self._flat))
         except CcmError as error:  # which names its own file
-            return Outcome(name, FAILED, message=str(error))
+            return Outcome(first, FAILED, message=str(error))
+
+    def _readable(self, frame: Capture, threads: int) -> Outcome[bool]:
+        return Outcome(frame, "read", bool(self._plain(frame)))
 
     def _plain(self, path: Capture) -> Frame:
         # An array is taken as it is: how the chart's file was stored says nothing about it.

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -90,16 +90,17 @@ def load_gate(values: Values) -> Gate:
         builtin += [preset] if preset else []
         files += [] if preset else [path.name]
 
-    notices = []
+    notices, in_file = [], "excluded" in bounds
     for option, value in values.items():
         if not option.startswith("max_") or value is None:
             continue
         if given := parsed(option, value, several(number(0, 1 if option == "max_excluded" else 1e6))):
             name, bound = option.removeprefix("max_"), min(given)
             if bound > bounds.get(name, bound):
-                message = f"{spelled(option)} {bound:g} replaces the stricter {bounds[name]:g} of --limits"
+                message = f"{spelled(option)} {bound:g} replaces the stricter {bounds[name]:g} of {spelled('limits')}"
                 notices.append(Notice("looser-limit", message))
             bounds[name] = bound
     excluded = bounds.pop("excluded", None)
     whole = excluded is not None or bool(builtin) or values.get("baseline") is not None
-    return Gate(metric or Gate.metric, bounds, excluded, tuple(builtin), tuple(files), whole, notices=tuple(notices))
+    gate = Gate(metric or Gate.metric, bounds, excluded, tuple(builtin), tuple(files), whole)
+    return replace(gate, excluded_in_file=in_file, notices=tuple(notices))

@@ -122,6 +122,7 @@ def test_the_samples_are_read_as_libraw_renders_them():
         check(path)
 
 
+@pytest.mark.slow
 def test_every_real_file_is_read_as_libraw_renders_it(data):
     paths = [path for path in (data.folder / "captures").glob("raw_*/*") if path.suffix != ".png"]
     refused = set()
