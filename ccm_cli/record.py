@@ -36,6 +36,7 @@ class CameraSettings:
     serial: str = ""
     fraction: str = ""  # the digits of `date` after the second
     zone: str = ""  # as in +01:00
+    flash: bool = False  # whether one fired
 
     @property
     def identity(self) -> Identity:

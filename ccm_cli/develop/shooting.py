@@ -12,6 +12,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
 from ccm_cli.errors import CcmError, Notice, some_of, spelled
 from ccm_cli.models.conditions import Conditions
+from ccm_cli.models.lights.chart_lights import ChartLights
 from ccm_cli.models.lights.factory import FactoryLights
 from ccm_cli.models.lights.lamps import Lamp, white_distance
 from ccm_cli.models.lights.light import LightSeen
@@ -77,7 +78,10 @@ class Shooting:
                     "tinted. Give --white as-shot or R,G,B, or fit again with --light for the chart's lamp"
                 )
                 notices.append(Notice("estimated-white", message))
-        if self.white == "as-shot" and (off := _as_shot_error(model)) > _OTHER_LIGHT:
+        fixed = model.lights.balance_notices if isinstance(model.lights, ChartLights) else []
+        if self.white == "as-shot" and fixed:
+            notices += fixed
+        elif self.white == "as-shot" and (off := _as_shot_error(model)) > _OTHER_LIGHT:
             message = (
                 f"the white balance that the camera recorded for the chart shot is {math.expm1(off):.0%} off the "
                 "chart's own grays, so --white as-shot may tint the pictures too. Was the camera set to a fixed white "
@@ -145,18 +149,11 @@ class Shooting:
     def of_frame(self, frame: Frame, model: FittedModel) -> tuple[Conditions, list[Notice]]:
         """All but the noise of `--sigma auto`, which is measured on the balanced picture."""
         conditions = self.conditions(model, frame.as_shot_white)
-        # A chart shot that release 1.0.0 read has only its nominal ISO on record, so like is compared with like.
-        settings = frame.settings if model.capture.gain_map else replace(frame.settings, gain_iso=None)
-        ratio = exposure_ratio(settings, model.capture.settings)
+        ratio = exposure_of(frame, model, conditions)
         if self.match_exposure:
             if ratio is None:
                 raise CcmError(f"it lacks the exposure time, ISO or f-number that {spelled('match_exposure')} needs.")
-            message = (
-                "a camera mode makes its gain differ from its ISO, and the model is too old to record the chart "
-                "shot's mode. Its exposure was matched as if both had the same mode. Calibrate again to be sure"
-            )
-            unsure = [Notice("other-exposure", message)] if settings != frame.settings else []
-            return replace(conditions, exposure=ratio), unsure
+            return replace(conditions, exposure=ratio), _matching_notices(frame, model, conditions)
         if ratio and abs(math.log2(ratio)) > 0.15 and not model.exposure_invariant:
             message = (
                 f"it is exposed {math.log2(ratio):+.1f} stops from the chart shot, and {model.spec} is not exposure "
@@ -177,6 +174,31 @@ class Shooting:
             f"({light}). Check the white, or shoot the chart in this light"
         )
         return [Notice("unknown-light", message)]
+
+
+def exposure_of(frame: Frame, model: FittedModel, conditions: Conditions) -> float | None:
+    """A frame's exposure by its settings, as `Conditions.exposure`. None if the frame or the model lacks one."""
+    # A chart shot that release 1.0.0 read has only its nominal ISO on record, so like is compared with like.
+    settings = frame.settings if model.capture.gain_map else replace(frame.settings, gain_iso=None)
+    ratio = exposure_ratio(settings, model.capture.settings)
+    return ratio and ratio * (model.level_in(conditions) or 1.0)
+
+
+def _matching_notices(frame: Frame, model: FittedModel, conditions: Conditions) -> list[Notice]:
+    doubts = []
+    if frame.settings.gain_iso and not model.capture.gain_map:
+        doubts.append(
+            "a camera mode makes its gain differ from its ISO, and the model is too old to record the chart shot's "
+            "mode. Its exposure was matched as if both had the same mode. Calibrate again to be sure"
+        )
+    if model.level_in(conditions) is None:
+        doubts.append(
+            "the model does not record how its chart was exposed under this light, so the exposure was matched to that "
+            "of its first light, and the lightness may be far off. Calibrate again, from captures with their settings"
+        )
+    if frame.settings.flash:
+        doubts.append("a flash fired, whose light does not follow the exposure time, so its lightness may be off")
+    return [Notice("other-exposure", message) for message in doubts]
 
 
 def other_light_notice(names: Sequence[object]) -> list[Notice]:

@@ -109,11 +109,18 @@ class FittedModel:
             )
         return white
 
+    def _white_in(self, conditions: Conditions) -> Array:
+        if conditions.white is not None:
+            return conditions.white
+        return self.white_under(conditions.lamp) if conditions.lamp else self.white_rgb
+
+    def level_in(self, conditions: Conditions) -> float | None:
+        """As `Lights.level_under`. Each of a model's lights has its own brightness."""
+        return self.lights.level_under(self._white_in(conditions), conditions.lamp) if self.lights else 1.0
+
     def resolve(self, conditions: Conditions) -> Resolved:
         """The chain for a picture taken under these conditions. Every use of a model goes through here."""
-        white, lamp = conditions.white, conditions.lamp
-        if white is None:
-            white = self.white_under(lamp) if lamp else self.white_rgb
+        white, lamp = self._white_in(conditions), conditions.lamp
         # The picture's white gets the color of the model's, and the brightest neutral stays where it was.
         before = (self.white_rgb / self.white_rgb.max()) / (white / white.max()) / conditions.exposure
         near = white_distance(white, self.white_rgb) < SAME_LIGHT

@@ -16,7 +16,7 @@ from ccm_cli.capture.regions import Region
 from ccm_cli.colorimetry.spaces import ICC_D50, adaptation, display_colors, space_named
 from ccm_cli.develop.picture import Rendering
 from ccm_cli.develop.samples import Canvas, Sample, clipped_pixels, cut_off, sample
-from ccm_cli.develop.shooting import Shooting, other_light_notice
+from ccm_cli.develop.shooting import Shooting, exposure_of, other_light_notice
 from ccm_cli.develop.upright import as_displayed
 from ccm_cli.errors import CcmError, Notice, some_of, spelled
 from ccm_cli.formats.captures import Capture
@@ -26,7 +26,6 @@ from ccm_cli.formats.outputs import Product, claimed, encoded, targets, write_fi
 from ccm_cli.formats.picture import stamp
 from ccm_cli.formats.picture.overlay_file import overlay_file, packed
 from ccm_cli.models.model import FittedModel
-from ccm_cli.record import exposure_ratio
 from ccm_cli.settings import file_name, flag, setting
 from ccm_cli.transform.matrix import Matrix
 from ccm_cli.workflows.apply.corrector import Corrector
@@ -104,7 +103,7 @@ class Measurer:
         if self.corrector:
             picture, model = self.corrector.correct(capture, frame, np.float32, threads), self.corrector.model
             canvas = Canvas(picture.pixels, Matrix(adaptation(model.white_xyz, ICC_D50)).apply, clipped)
-            unmatched = [] if self.options.shooting.match_exposure else _shot_exposure_notices(frame, model)
+            unmatched = _shot_exposure_notices(frame, model, self.options.shooting)
             return canvas, [*picture.notices, *unmatched], picture.in_other_light
         assert isinstance(self.subject, Profile)
         if frame.colors is None:
@@ -137,9 +136,9 @@ class Measurer:
         return overlay.draw_outlines(picture, title, ((each.name, shown(each)) for each in self.regions))
 
 
-def _shot_exposure_notices(frame: Frame, model: FittedModel) -> list[Notice]:
+def _shot_exposure_notices(frame: Frame, model: FittedModel, shooting: Shooting) -> list[Notice]:
     """Other models have warned of this already, since it changes their hues too."""
-    ratio = exposure_ratio(frame.settings, model.capture.settings)
+    ratio = not shooting.match_exposure and exposure_of(frame, model, shooting.conditions(model, frame.as_shot_white))
     if not (ratio and model.exposure_invariant and abs(stops := math.log2(ratio)) > _NOTICEABLE_STOPS):
         return []
     message = (

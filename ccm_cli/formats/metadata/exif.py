@@ -15,7 +15,7 @@ _CODES = {BYTE: "B", SHORT: "H", LONG: "I", RATIONAL: "I", SIGNED_RATIONAL: "i",
 GPS_DIRECTORY, INTEROPERABILITY_DIRECTORY = 34853, 40965
 # The bytes of one value of each type.
 SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 16: 8, 17: 8, 18: 8}
-SERIAL, ZONE_TAKEN, FRACTION_TAKEN = 42033, 36881, 37521
+SERIAL, ZONE_TAKEN, FRACTION_TAKEN, FLASH = 42033, 36881, 37521, 37385
 HIGHEST_SHORT_ISO = 65535
 
 Tags = Mapping[int, tuple[int, Any]]  # number: (type, text, little-endian bytes or a sequence of numbers)
@@ -61,6 +61,8 @@ def tiff_header(
             exif[number] = (RATIONAL, [setting])
     if settings.iso:
         exif[ISO] = (SHORT if round(settings.iso) <= HIGHEST_SHORT_ISO else LONG, [round(settings.iso)])
+    if settings.flash:
+        exif.setdefault(FLASH, (SHORT, [1]))
     if exif:
         exif[36864] = (UNDEFINED, b"0232")
     magic = b"II+\0\x08\0\0\0" + struct.pack("<Q", 16) if big else b"II*\0" + struct.pack("<I", 8)

@@ -57,6 +57,7 @@ def header_of(
         serial=serial_of(serial or (in_xmp[1].decode() if in_xmp else "")),
         fraction=fraction if re.fullmatch("[0-9]{1,9}", fraction) else "",
         zone=zone if re.fullmatch("[-+][01][0-9]:[0-5][0-9]", zone) else "",
+        flash=holder(exif.FLASH).integer(exif.FLASH) % 2 == 1,  # the other bits tell its mode
     )
     orientation = int(main.first(exif.ORIENTATION) or 1)
     return Header(settings, orientation if 1 <= orientation <= 8 else 1, text(exif.SOFTWARE))

@@ -31,6 +31,8 @@ def lights_as_data(lights: Lights) -> dict[str, Any]:
             "uncertainty": shot.uncertainty,
             # The first shot's white and stages are the model's own.
             **({"white": shot.white_rgb, "stages": stages_as_data(shot.stages)} if index else {}),
+            **({"level": shot.level} if index and shot.level else {}),
+            **({"as_shot_white": shot.as_shot_white} if shot.as_shot_white and len(lights.shots) > 1 else {}),
         }
         for index, shot in enumerate(lights.shots)
     ]
@@ -72,6 +74,10 @@ def _lamp_of(entry: Any) -> Lamp:
 def _shot_of(item: Any, white: Array, stages: Chain) -> LightShot:
     lamp = _lamp_of(item["lamp"]) if item["lamp"] else None
     shot = LightShot(white, stages, lamp, bool(lamp and lamp.power and typed_as(item["lamp"]["given"], bool, "given")))
+    if "level" in item:
+        shot = replace(shot, level=positive_in(item["level"], "level"))
+    if "as_shot_white" in item:
+        shot = replace(shot, as_shot_white=tuple(positive_in(item["as_shot_white"], "as_shot_white", (3,)).tolist()))
     if item["sensitivities"] is None:
         return shot
     require(lamp and lamp.power, "'sensitivities' need a lamp with its 'power'")

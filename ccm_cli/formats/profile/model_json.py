@@ -24,17 +24,19 @@ from ccm_cli.record import CaptureRecord
 from ccm_cli.transform.curves import ChannelCurves
 from ccm_cli.transform.stage import require
 
-FORMAT, NEWEST_VERSION = "ccm-model", 2
+FORMAT, NEWEST_VERSION = "ccm-model", 3
 _NAME_LISTS = ("patch_names", "outliers")
 _ERRORS = ("training", "held_out", "held_out_corrected")
 
 
 def _version_needed(model: FittedModel) -> int:
-    """Version 2 is for a model that release 1.0.0 would misread by ignoring a key."""
-    several = isinstance(model.lights, ChartLights) and len(model.lights.shots) > 1
+    """The lowest whose readers would not misread the model by ignoring a key."""
+    others = model.lights.shots[1:] if isinstance(model.lights, ChartLights) else ()
+    if any(shot.level for shot in others):
+        return 3
     has_curves = any(isinstance(stage, ChannelCurves) for stage in model.stages)
     read_otherwise = model.capture.gain_map == "applied" or model.capture.gain_iso
-    return 2 if several or has_curves or read_otherwise or not model.cannot_adapt else 1
+    return 2 if others or has_curves or read_otherwise or not model.cannot_adapt else 1
 
 
 def format_model(model: FittedModel) -> str:

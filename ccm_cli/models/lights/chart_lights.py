@@ -7,6 +7,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry import datasets
+from ccm_cli.errors import Notice
 from ccm_cli.models.lights.adapting import Adapter
 from ccm_cli.models.lights.lamps import Lamp, chroma_of, white_distance
 from ccm_cli.models.lights.light import SAME_LIGHT, LightSeen
@@ -28,6 +29,8 @@ class LightShot:
     lamp_is_given: bool = False  # by the user, with a spectrum. Otherwise it is an estimate
     adapter: Adapter | None = None
     uncertainty: Array | None = None  # (3, 31) the standard deviation of the adapter's sensitivities
+    level: float | None = None  # its white's largest channel over the first shot's, at equal camera settings
+    as_shot_white: tuple[float, ...] = ()  # the white balance that the camera recorded
 
     @property
     def lamp_white(self) -> Array | None:
@@ -72,6 +75,20 @@ class ChartLights:
     def whites_are_estimates(self) -> bool:
         return not any(shot.lamp_is_given for shot in self.shots)
 
+    @property
+    def balance_notices(self) -> list[Notice]:
+        """A warning if the white balance that the camera records does not follow the light."""
+        for first, second in itertools.combinations((shot for shot in self.shots if shot.as_shot_white), 2):
+            recorded = white_distance(np.array(first.as_shot_white), np.array(second.as_shot_white))
+            if white_distance(first.white_rgb, second.white_rgb) > 2 * SAME_LIGHT > 6 * recorded:
+                message = (
+                    "chart shots under different lights record one white balance, so --white as-shot cannot work for "
+                    "this camera as it was set. Set it to automatic white balance, or name each light with --white, "
+                    "--light or --white-region, or use ccm correct --carry"
+                )
+                return [Notice("fixed-white-balance", message)]
+        return []
+
     def white_under(self, lamp: Lamp) -> Array | None:
         """By the shot whose own light is nearest, since it has the least to predict."""
         for shot in self.shots:
@@ -80,12 +97,21 @@ class ChartLights:
         whites = {shot: shot.adapter.white_under(np.array(lamp.power)) for shot in self.shots if shot.adapter}
         return whites[min(whites, key=lambda shot: shot.apart_from(whites[shot], lamp))] if whites else None
 
-    def for_light(self, white: Array, lamp: Lamp | None) -> tuple[Chain, LightSeen]:
+    def _nearest(self, white: Array, lamp: Lamp | None) -> tuple[list[LightShot], Array]:
+        """The shots that count for a light, and their shares."""
         # Inverse fourth powers: each shot alone at its own white, and level there, so that a small error costs nothing.
         shares = np.array([1 / (shot.apart_from(white, lamp) ** 2 + 1e-60) for shot in self.shots])
         shares = np.maximum(shares / shares.max() - _NEGLIGIBLE_SHARE, 0)
         used = [shot for shot, share in zip(self.shots, shares, strict=True) if share]
-        shares, own_white = shares[shares > 0] / shares.sum(), self.shots[0].white_rgb
+        return used, shares[shares > 0] / shares.sum()
+
+    def level_under(self, white: Array, lamp: Lamp | None) -> float | None:
+        used, shares = self._nearest(white, lamp)
+        levels = [1.0 if shot is self.shots[0] else shot.level for shot in used]
+        return None if None in levels else float(np.prod(np.array(levels) ** shares))
+
+    def for_light(self, white: Array, lamp: Lamp | None) -> tuple[Chain, LightSeen]:
+        (used, shares), own_white = self._nearest(white, lamp), self.shots[0].white_rgb
         matrices, whites, covered = zip(*(shot.adapted(white, lamp) for shot in used), strict=True)
         chains = [
             shot.stages

@@ -68,6 +68,9 @@ class FactoryLights:
         )
         return Notice("unknown-light", message)
 
+    def level_under(self, white: Array, lamp: Lamp | None) -> float | None:
+        return 1.0
+
     def _blend(self, kelvin: float, name: str) -> Array:
         """Linear in the inverse temperature, and level beyond the ends."""
         places, count = [-1 / each.kelvin for each in self.calibrations], len(self.calibrations)

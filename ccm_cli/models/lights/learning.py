@@ -1,7 +1,7 @@
 """From chart shots that have been fitted, to what the model needs for other lights."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ccm_cli.models.lights.chart_lights import ChartLights, LightShot
 from ccm_cli.models.lights.lamps import Candidates, Lamp, candidates
 from ccm_cli.models.lights.reflectance import matched_to, reference_weights, spectra_problem
 from ccm_cli.models.training import Training
+from ccm_cli.record import CaptureRecord, exposure_ratio
 from ccm_cli.transform.chain import Chain, simplified
 from ccm_cli.transform.matrix import gains
 
@@ -27,6 +28,8 @@ class FittedShot:
     lamp: Lamp | None  # as the user named it
     rendered: bool = False  # the picture had a tone curve
     sensitivities: Spectra | None = None  # where the camera's are known
+    record: CaptureRecord = field(default_factory=CaptureRecord)
+    full_scale: float = 1.0  # of its table
 
 
 def _obstacle(shot: FittedShot) -> str | None:
@@ -73,6 +76,12 @@ def _doubts(shot: FittedShot, free: CameraEstimate) -> list[Notice]:
     return [Notice("doubtful-lamp", message)]
 
 
+def _level(shot: FittedShot, first: FittedShot) -> float | None:
+    ratio = exposure_ratio(shot.record.settings, first.record.settings)
+    own, other = (float(each.data.white_rgb.max()) / each.full_scale for each in (shot, first))
+    return ratio and own / other / ratio
+
+
 def learn_lights(shots: Sequence[FittedShot]) -> tuple[ChartLights, list[Notice]]:
     """The first shot is the model's own. All have the same reference white."""
     estimates: dict[FittedShot, CameraEstimate] = {}
@@ -100,7 +109,8 @@ def learn_lights(shots: Sequence[FittedShot]) -> tuple[ChartLights, list[Notice]
     for shot in shots:
         white = shot.data.white_rgb
         stages = shot.stages if shot is shots[0] else simplified((gains(white / shots[0].data.white_rgb), *shot.stages))
-        light = LightShot(white, stages, shot.lamp, _is_given(shot))
+        recorded = shot.record.as_shot_white if all(shot.record.as_shot_white) else ()
+        light = LightShot(white, stages, shot.lamp, _is_given(shot), None, None, _level(shot, shots[0]), recorded)
         if found := estimates.get(shot):
             name = shot.lamp.name if shot.lamp else ""
             lamp = shot.lamp if shot.lamp and shot.lamp.power else Lamp.of_power(name, found.power)
@@ -109,4 +119,5 @@ def learn_lights(shots: Sequence[FittedShot]) -> tuple[ChartLights, list[Notice]
             spread = _rounded(level * np.linalg.norm(found.root, axis=2))
             light = replace(light, lamp=lamp, adapter=adapter, uncertainty=spread)
         made.append(light)
-    return ChartLights(tuple(made), "" if estimates else obstacles[shots[0]]), notices
+    lights = ChartLights(tuple(made), "" if estimates else obstacles[shots[0]])
+    return lights, notices + lights.balance_notices

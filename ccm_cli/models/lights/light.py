@@ -42,5 +42,8 @@ class Lights(Protocol):
     def white_under(self, lamp: Lamp) -> Array | None:
         """(3,) the camera's response to white under a lamp that has a spectrum, if that can be told."""
 
+    def level_under(self, white: Array, lamp: Lamp | None) -> float | None:
+        """How bright a light of this white was in the chart shots, where the model's own is 1. None if not known."""
+
     def for_light(self, white: Array, lamp: Lamp | None) -> tuple[Chain, LightSeen]:
         """The stages for a light of this white, from RGB that has been rebalanced to the model's own white."""

@@ -114,7 +114,8 @@ def fit_lights(
             message = "its reference has another white than the first table's, so it was adapted to that (Bradford)"
             notices.append(Notice("other-white", message).about(light.table.source))
         rendered = result.model.capture.is_rendered or result.model.tone is not None
-        shots.append(FittedShot(result.corrected, stages, light.lamp, rendered, light.sensitivities))
+        about = light.sensitivities, result.model.capture, result.model.full_scale
+        shots.append(FittedShot(result.corrected, stages, light.lamp, rendered, *about))
     with threadpool_limits(1):
         learned, doubts = learn_lights(shots)
     verdict = joint_verdict(
