@@ -20,6 +20,12 @@ class Identity:
     serial: str | None = None
     time: str | None = None  # in ISO 8601, by the camera's clock
 
+    def is_other_camera(self, other: "Identity") -> bool:
+        return bool(self.camera and other.camera and self.camera.lower() != other.camera.lower())
+
+    def is_other_body(self, other: "Identity") -> bool:
+        return len({body_of(self.serial), body_of(other.serial)} - {""}) > 1
+
 
 @dataclass(frozen=True)
 class CameraSettings:
@@ -160,10 +166,10 @@ def camera_notices(shots: Iterable[Identity], chart_shot: CaptureRecord) -> list
     """A warning for each of these cameras that is not the one that a model is for."""
     notices = []
     for shot in shots:
-        if shot.camera and chart_shot.camera and shot.camera.lower() != chart_shot.camera.lower():
+        if shot.is_other_camera(chart_shot.identity):
             message = f"it is from the camera {shot.camera}, but the model is for {chart_shot.camera}"
             notices.append(Notice("other-camera", message))
-        elif len({body_of(shot.serial), body_of(chart_shot.serial)} - {""}) > 1:
+        elif shot.is_other_body(chart_shot.identity):
             message = (
                 f"it is from the body with the serial number {shot.serial}, but the model is for {chart_shot.serial}. "
                 "Bodies of one camera differ a little in color, so calibrate each for the best accuracy"

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 @options.delivery("sensor")
 @options.decoding
 @options.of_pixels("--sigma", "X|auto", "For a tcc model: tune it again for this noise.")
+@options.report
+@options.summary
 @options.batch
 @options.rerun
 @options.common
@@ -38,12 +40,14 @@ def command(session: Session, model_path: Path, inputs: tuple[Path, ...], output
       ccm apply model.json chart.dng -o preview.png --space srgb --exposure chart
       ccm apply model.json patches.csv -o xyz.csv
     """
+    from ccm_cli.present.batches import application_files
     from ccm_cli.workflows.apply.run import ApplySettings, apply_model
     from ccm_cli.workflows.inputs.model_argument import load_first_argument
 
     model, settings = load_first_argument("apply", model_path, inputs), options.settings(ApplySettings, values)
+    wanted = application_files(values["report"], values["summary"])
     with session.following("Correcting", partial(_show, session)) as listener:
-        batch = apply_model(model, inputs, output, settings, listener)
+        batch = apply_model(model, inputs, output, settings, wanted, listener)
     session.warn(batch.notices)
     session.say(*[tally(batch, settings.delivery.dry_run)] * (len(batch.outcomes) > 1))
     document = batch_document(batch, lambda outcome: delivery_keys(outcome, outcome.value))
@@ -59,12 +63,12 @@ def tally(batch: "Batch", dry_run: bool) -> str:
 
 
 def _show(session: Session, outcome: "Outcome[Delivered]") -> None:
+    from ccm_cli.present.correction import clipping_remarks
+
     session.report(outcome)
     if (done := outcome.value) is None:
         return
-    remarks = [outcome.message] if outcome.message else []
-    if done.clipped is not None:
-        remarks.append(f"{done.clipped:.2%} clipped in the camera, {done.out_of_range:.2%} in the output")
+    remarks = [outcome.message] if outcome.message else clipping_remarks(done)
     if done.light and done.light.cct:
         remarks.append(f"corrected for {done.light.cct:.0f} K")
     if done.noise:

@@ -78,6 +78,7 @@ def _be_quiet(context: click.Context, _: click.Parameter, asked: bool) -> None:
 
 output = partial(written, "-o --output", required=True)
 report = written("--report", "FILE.html", "Write a self-contained page.")
+summary = written("--summary", "FILE.csv", "Write a row for each input, even in a dry run.")
 # `main.run` has seen --json already, so that a usage error can be JSON too.
 common = together(
     of_running("--json", None, "Print one JSON object, and nothing else.", expose_value=False),

@@ -145,7 +145,9 @@ PATCH_RESULTS = Kind(
     "a table of results", (".csv",), lambda file: file.has_columns("capture", "patch", "error", "reference_L")
 )
 SUMMARY = Kind(
-    "a summary from ccm correct", (".csv",), lambda file: file.has_columns("capture", "status", "patches_used")
+    "a summary from ccm apply or ccm correct",
+    (".csv",),
+    lambda file: file.has_columns("capture", "status", "patches_used"),
 )
 SAMPLE_COLORS = Kind("a table from ccm measure", (".csv",), lambda file: file.has_columns("capture", "region", "L_std"))
 REPORT = Kind("a ccm report in HTML", (".html", ".htm"), lambda file: b"<footer>ccm " in file.tail)

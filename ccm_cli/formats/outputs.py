@@ -36,6 +36,7 @@ class Product(Target, Generic[T]):
     """A file that a front end wants made from a command's result. The workflow claims and writes it with its own."""
 
     encode: Callable[[T], bytes]
+    even_in_a_dry_run: bool = False
 
 
 def targets(*pairs: tuple[Path | None, Kind]) -> list[Target]:

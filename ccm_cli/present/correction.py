@@ -1,89 +1,105 @@
-"""What `correct` did: a row of the summary, a line of text, and a card in the report for each picture."""
+"""What `apply` and `correct` did with each picture: a line of text, and a row of the summary."""
 
-from pathlib import Path
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
-from ccm_cli.evaluation.gate import SEVERITY, Gate
+from ccm_cli.evaluation.gate import Gate, Verdict
 from ccm_cli.formats.delimited import format_rows
-from ccm_cli.formats.kinds import REPORT, SUMMARY
-from ccm_cli.formats.outputs import Product, products
 from ccm_cli.formats.text import encode
+from ccm_cli.models.lights.chart_lights import ChartLights
 from ccm_cli.names import METRIC_TITLES
-from ccm_cli.present import summaries
-from ccm_cli.present.report.content import Card, Report
-from ccm_cli.present.reporting import encode_report
+from ccm_cli.workflows.apply.file_job import Delivered
+from ccm_cli.workflows.apply.run import Application
 from ccm_cli.workflows.batch.task import Outcome
-from ccm_cli.workflows.correct.findings import Findings
-from ccm_cli.workflows.correct.job import CorrectedPicture
-from ccm_cli.workflows.correct.run import SUMMARY_NAME, Correction, word_of
+
+if TYPE_CHECKING:  # `apply` starts sooner without them
+    from ccm_cli.workflows.correct.assignment import Assignment
+    from ccm_cli.workflows.correct.findings import Findings
+    from ccm_cli.workflows.correct.job import CorrectedPicture
+    from ccm_cli.workflows.correct.run import Correction
 
 _FIGURES = ("patches_used", "held_out_mean", "held_out_max", "cct", "duv", "glare")
+_OF_THE_CHART = (*_FIGURES, "metric", "left_out", "failed_limits")
+_OF_THE_CARD = ("role", "chart", "camera", "serial", "time", "clipped", "out_of_range", "reason")
+COLUMNS = ("capture", "output", "status", *_OF_THE_CHART, "warnings", "message", *_OF_THE_CARD)
 
 
-def correction_files(folder: Path, report: Path | None) -> list[Product[Correction]]:
-    return products((folder / SUMMARY_NAME, SUMMARY, _summary), (report, REPORT, _report_page))
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One input, in the same form for both commands."""
 
+    outcome: Outcome[Any]
+    delivered: Delivered | None
+    role: str
+    chart: str  # the capture whose model was used
+    reason: str = ""
+    findings: "Findings | None" = None  # of that capture
+    verdict: Verdict = field(default_factory=Verdict)
+    gate: Gate | None = None
 
-def _chart_of(outcome: Outcome[CorrectedPicture]) -> Findings | None:
-    return outcome.value.chart if outcome.value else None
+    @classmethod
+    def of_correct(cls, outcome: "Outcome[CorrectedPicture]", given: "Assignment", gate: Gate) -> "Entry":
+        about = given.role, str(given.chart or ""), given.reason
+        if done := outcome.value:
+            return cls(outcome, done.delivered, *about, done.chart, done.verdict, gate)
+        return cls(outcome, None, *about, gate=gate)
 
+    @property
+    def errors(self) -> dict[str, float | None]:
+        return dict(self.gate.measures(self.findings.evidence).values) if self.findings and self.gate else {}
 
-def _mean_of(outcome: Outcome[CorrectedPicture], gate: Gate) -> float | None:
-    return gate.measures(chart.evidence).values["mean"] if (chart := _chart_of(outcome)) else None
+    @property
+    def codes(self) -> list[str]:
+        return list(dict.fromkeys(notice.code for notice in self.outcome.notices))
 
-
-def _codes(outcome: Outcome[CorrectedPicture]) -> list[str]:
-    return list(dict.fromkeys(notice.code for notice in outcome.notices))
-
-
-def _summary(correction: Correction) -> bytes:
-    header = ("capture", "output", "status", *_FIGURES, "metric", "left_out", "failed_limits", "warnings", "message")
-    gate, rows = correction.corrector.gate, []
-    for outcome in correction.outcomes:
-        row: dict[str, object] = {"capture": str(outcome.input), "status": outcome.status, "metric": gate.metric}
-        row |= {"warnings": " ".join(_codes(outcome)), "message": outcome.message}
-        if outcome.value and (chart := outcome.value.chart):
-            errors, verdict = gate.measures(chart.evidence).values, outcome.value.verdict
+    def row(self) -> dict[str, Any]:
+        outcome, done, chart = self.outcome, self.delivered, self.findings
+        row: dict[str, Any] = {
+            "capture": str(outcome.input),
+            "status": outcome.status,
+            "metric": self.gate and self.gate.metric,
+        }
+        row |= {"warnings": " ".join(self.codes), "message": outcome.message, **vars(outcome.capture)}
+        row |= {"role": self.role, "chart": self.chart, "reason": self.reason}
+        if done:
+            row |= {"output": str(outcome.output), "clipped": done.clipped, "out_of_range": done.out_of_range}
+            row |= vars(done.light) if done.light else {}
+        if chart:
+            errors, limits = self.errors, [*self.verdict.failed, *self.verdict.undecided]
             figures = chart.patches_used, errors["mean"], errors["worst"], chart.light.cct, chart.light.duv, chart.glare
             row |= dict(zip(_FIGURES, figures, strict=True))
-            row |= {"output": str(outcome.output), "left_out": " ".join(chart.left_out)}
-            row |= {"failed_limits": " ".join([*verdict.failed, *verdict.undecided])}
-        rows.append([row.get(name) for name in header])
-    return encode(format_rows(header, rows))
+            row |= {"left_out": " ".join(chart.left_out), "failed_limits": " ".join(limits)}
+        return {name: row.get(name) for name in COLUMNS}
+
+    def chart_remarks(self) -> list[str]:
+        if (chart := self.findings) is None:
+            return []
+        found = [f"{chart.patches_used} of {chart.patches_used + len(chart.left_out)} patches"]
+        if (mean := self.errors["mean"]) is not None:
+            found.append(f"held-out {METRIC_TITLES[chart.metric]} {mean:.2f}")
+        found += [f"light {chart.light.cct:.0f} K"] if chart.light.cct else []
+        return found + ([f"glare {chart.glare:.1%} removed"] if chart.glare and chart.glare >= 0.0005 else [])
 
 
-def remarks(outcome: Outcome[CorrectedPicture], gate: Gate) -> list[str]:
-    if (chart := _chart_of(outcome)) is None:
+def clipping_remarks(done: Delivered | None) -> list[str]:
+    if done is None or done.clipped is None:
         return []
-    found = [f"{chart.patches_used} of {chart.patches_used + len(chart.left_out)} patches"]
-    if (mean := _mean_of(outcome, gate)) is not None:
-        found.append(f"held-out {METRIC_TITLES[chart.metric]} {mean:.2f}")
-    found += [f"light {chart.light.cct:.0f} K"] if chart.light.cct else []
-    return found + ([f"glare {chart.glare:.1%} removed"] if chart.glare and chart.glare >= 0.0005 else [])
+    return [
+        f"{done.clipped:.2%} clipped in the camera"
+        + (f", {done.out_of_range:.2%} in the output" if done.out_of_range is not None else "")
+    ]
 
 
-def _card(outcome: Outcome[CorrectedPicture], gate: Gate) -> Card:
-    chart, verdict = _chart_of(outcome), summaries.rated(word_of(outcome), _mean_of(outcome, gate), gate.metric)
-    lines = ["; ".join(remarks(outcome, gate)), outcome.message.removeprefix(f"{outcome.input}: ") * outcome.failed]
-    lines += [*summaries.excluded_lines(chart.left_out if chart else ()), " ".join(f"[{c}]" for c in _codes(outcome))]
-    return Card(str(outcome.input), verdict, [line for line in lines if line], outcome.view)
+def application_entries(batch: Application) -> list[Entry]:
+    model = batch.model
+    several = isinstance(model.lights, ChartLights) and len(model.lights.shots) > 1
+    chart = model.table_name if several else model.capture.capture or model.table_name
+    return [Entry(outcome, outcome.value, "frame", chart if outcome.value else "") for outcome in batch.outcomes]
 
 
-def _report_page(correction: Correction) -> bytes:
-    corrector = correction.corrector
-    gate, camera = corrector.gate, corrector.camera
-    ordered = sorted(
-        correction.outcomes, key=lambda each: (SEVERITY.index(word_of(each)), -(_mean_of(each, gate) or 0))
-    )
-    cards = [_card(outcome, gate) for outcome in ordered]
-    model = f"{camera.spec}, fitted to {camera.table_name}" if camera else f"{corrector.fitting.spec}, for each picture"
-    report = Report(
-        "Pictures corrected by their own charts",
-        cards[0].verdict,
-        summaries.standard_of(gate),
-        summaries.tally([word_of(outcome) for outcome in ordered]),
-        gate.metric,
-        notices=[*correction.notices, *(warning for outcome in ordered for warning in outcome.warnings)],
-        settings={"model": model, "reference": summaries.describe_chart(corrector.extractor.chart)},
-        cards=cards,
-    )
-    return encode_report(report)
+def correction_entries(batch: "Correction") -> list[Entry]:
+    return [Entry.of_correct(each, batch.assignment(each), batch.corrector.gate) for each in batch.outcomes]
+
+
+def encode_summary(entries: list[Entry]) -> bytes:
+    return encode(format_rows(COLUMNS, (list(entry.row().values()) for entry in entries)))

@@ -104,10 +104,14 @@ def correction_document(correction: Correction) -> Document:
 
     def own_keys(outcome: Outcome) -> Document:
         done = outcome.value
-        chart = done and done.chart
+        chart, given = done and done.chart, correction.assignment(outcome)
         return {
             **delivery_keys(outcome, done and done.delivered),
-            "model": chart and done and done.sidecar,
+            "model": done and done.sidecar,
+            "role": given.role or None,
+            "chart": given.chart,
+            "reason": given.reason,
+            "darks": given.darks,
             "passed": correction.passed([outcome]),
             "failed_limits": done.verdict.failed_limits if done else (),
             "undecided_limits": done.verdict.undecided if done else {},

@@ -49,13 +49,15 @@ def average_darks(frames: Iterable[tuple[str, Frame]]) -> Dark:
     return Dark(mean.data, mean.pattern, sources)
 
 
+def differences(dark: CameraSettings, shot: CameraSettings) -> list[tuple[str, float, float]]:
+    """The settings that matter to a dark frame and are known to differ: each one's name, and the two values."""
+    pairs = (("exposure time", dark.exposure_s, shot.exposure_s), ("ISO", dark.iso, shot.iso))
+    return [(what, a, b) for what, a, b in pairs if a and b and abs(a / b - 1) > 0.05]
+
+
 def mismatches(dark: Dark, frame: Frame) -> list[tuple[str, str, float, float]]:
-    """Where a dark frame was shot differently: its name, the setting, its value, and the frame's."""
-    ours, found = frame.settings, []
-    for name, theirs in dark.sources:
-        pairs = (("exposure time", theirs.exposure_s, ours.exposure_s), ("ISO", theirs.iso, ours.iso))
-        found += [(name, what, a, b) for what, a, b in pairs if a and b and abs(a / b - 1) > 0.05]
-    return found
+    """The `differences`, each after the name of its dark frame."""
+    return [(name, *each) for name, theirs in dark.sources for each in differences(theirs, frame.settings)]
 
 
 def with_dark(frame: Frame, dark: Dark) -> Frame:

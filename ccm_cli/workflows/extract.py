@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ccm_cli.arrays import Array
+from ccm_cli.capture.finding.finder import Survey
 from ccm_cli.capture.finding.grid import Grid, grid_from_corners
 from ccm_cli.capture.finding.hinges import grid_through_centers
 from ccm_cli.capture.finding.placement import ChartNotFound, blame_bayer_order, check_given, find_chart, folded_as_seen
@@ -109,6 +110,18 @@ class Extractor:
         )
         return Outcome(path, "measured", found, notices=found.shot.notices(), view=view)
 
+    def finds_chart(self, path: Capture, frame: Frame) -> bool:
+        """For a capture that may well have none. It does not ask why not, which takes several more searches."""
+        levels = clip_levels(frame)
+        if self._given:
+            return self._preview_at(self._given, frame, levels).judge(self._given, self.chart).accepted
+        preview = Preview.of(frame, levels, _box_of(self.options.region, frame, path) if self.options.region else None)
+        return bool(Survey.of(preview).sightings(self.chart))
+
+    def _preview_at(self, grid: Grid, frame: Frame, levels: Array) -> Preview:
+        centers, sides = windows(grid, self.chart)
+        return Preview.of(frame, levels, frame.box_around(centers, 2 * np.abs(sides).max()))
+
     def _place(self, path: Capture, frame: Frame, whole: Preview, levels: Array) -> tuple[Grid, Preview]:
         others = partial(other_designs, self.chart.layout)
         if self._given is None:
@@ -116,8 +129,7 @@ class Extractor:
                 Preview.of(frame, levels, _box_of(self.options.region, frame, path)) if self.options.region else whole
             )
             return self._looked_at_closely(frame, levels, find_chart(preview, self.chart, others), preview)
-        centers, sides = windows(self._given, self.chart)
-        preview = Preview.of(frame, levels, frame.box_around(centers, 2 * np.abs(sides).max()))
+        preview = self._preview_at(self._given, frame, levels)
         grid = folded_as_seen(preview, self._given, self.chart) if self.options.corners else self._given
         if not self.options.trust_corners:
             check_given(preview, grid, self.chart, spelled("corners" if self.options.corners else "positions"), others)

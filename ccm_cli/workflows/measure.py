@@ -32,7 +32,7 @@ from ccm_cli.workflows.apply.corrector import Corrector
 from ccm_cli.workflows.batch.runner import BatchOptions, inputs_among, run_tasks
 from ccm_cli.workflows.batch.task import Batch, Listener, Outcome, Task, failure
 from ccm_cli.workflows.correct.findings import Findings
-from ccm_cli.workflows.correct.sidecar import has_foreign_sidecar, stored_beside, stored_mask
+from ccm_cli.workflows.correct.sidecar import has_foreign_sidecar, notices_in, stored_beside, stored_mask
 from ccm_cli.workflows.inputs.options import Developing
 from ccm_cli.workflows.inputs.profiles import Profile
 
@@ -150,7 +150,8 @@ def _shot_exposure_notices(frame: Frame, model: FittedModel, shooting: Shooting)
 
 def _stamp_notices(path: Path, found: stamp.Stamp, stored: Mapping[str, Any]) -> Iterator[Notice]:
     """Of a picture that ccm corrected: what its pixels no longer show. `stored` is from its sidecar."""
-    if (chart := Findings.from_data(stored)) and chart.misfit:
+    yield from (carried := notices_in(stored.get("carried")))
+    if (chart := Findings.from_data(stored)) and chart.misfit and not carried:
         yield Notice("poor-fit", f"the model that corrected it does not fit this chart (mean ΔE00 {chart.misfit:.1f})")
     if not stored and (found.clipped or has_foreign_sidecar(path)):
         message = (

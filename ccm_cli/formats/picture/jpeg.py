@@ -36,10 +36,10 @@ _QUALITY = 95
 Segments = list[tuple[int, bytes]]
 
 
-def encode_jpeg(pixels: Array) -> bytes:
+def encode_jpeg(pixels: Array, quality: int = 88) -> bytes:
     import imagecodecs
 
-    return bytes(imagecodecs.jpeg8_encode(pixels, level=88, subsampling="444"))
+    return bytes(imagecodecs.jpeg8_encode(pixels, level=quality, subsampling="444"))
 
 
 def with_comment(data: bytes, text: bytes) -> bytes:

@@ -20,7 +20,7 @@ RENDERER_VERSION = 2
 
 _STAMP = re.compile(
     rb"ccm renderer=(\d{1,6}) recipe=([0-9a-f]{32}) white=(\d\.\d+e[-+]\d\d)"
-    rb"(?: clipped=(\d\.\d+))? pixels=([0-9a-f]{32})"
+    rb"(?: clipped=(\d\.\d+))?(?: outside=(\d\.\d+))? pixels=([0-9a-f]{32})"
 )
 _FORMATS = {b"II": tiff, b"MM": tiff, b"\x89P": png, b"\xff\xd8": jpeg, b"\x76\x2f": exr}
 # Release 1.0.0 put this near the start of the file, with a digest of all the rest.
@@ -34,7 +34,8 @@ class Stamp:
     recipe: str
     digest: str
     white: float | None = None  # the linear value that a perfect white has in the picture. 0 if it is not known
-    clipped: float = 0.0  # the share of the pixels that saturated in the camera
+    clipped: float | None = None  # the share of the pixels that saturated in the camera
+    out_of_range: float | None = None  # the share that the output could not hold
 
     @property
     def is_older(self) -> bool:
@@ -52,9 +53,10 @@ def file_digest(path: Path) -> str:
     return InputDigest(path).hexdigest()
 
 
-def opening(recipe: str, white: float, clipped: float = 0.0) -> str:
+def opening(recipe: str, white: float, clipped: float = 0.0, out_of_range: float = 0.0) -> str:
     """The stamp up to the digest, which the writer adds."""
-    return f"ccm renderer={RENDERER_VERSION} recipe={recipe} white={white:.4e} clipped={clipped:.6f} pixels="
+    shares = f"clipped={clipped:.6f} outside={out_of_range:.6f}"
+    return f"ccm renderer={RENDERER_VERSION} recipe={recipe} white={white:.4e} {shares} pixels="
 
 
 def read_stamp(path: Path) -> Stamp | None:
@@ -69,7 +71,8 @@ def read_stamp(path: Path) -> Stamp | None:
     except Exception:  # it is of another kind, or damaged
         text = b""
     if match := _STAMP.match(text):
-        return Stamp(int(match[1]), match[2].decode(), match[5].decode(), float(match[3]), float(match[4] or 0))
+        figures = (float(each) if each else None for each in match.group(3, 4, 5))
+        return Stamp(int(match[1]), match[2].decode(), match[6].decode(), *figures)
     match = _FIRST_STAMP.search(head)
     return Stamp(1, match[1].decode(), match[2].decode()) if match else None
 

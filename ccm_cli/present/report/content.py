@@ -70,13 +70,21 @@ class Card:
     thumbnail: bytes | None  # JPEG
 
 
+@dataclass(frozen=True)
+class Gallery:
+    title: str
+    note: str
+    cards: Sequence[Card]
+    is_large: bool = False  # its cards have more to say
+
+
 @dataclass(frozen=True, eq=False)
 class Report:
     title: str
     verdict: str  # Passed, Failed, Not measured, or without limits, Measured and a rating
     standard: str  # what the verdict was judged by
     headline: str
-    metric: str
+    metric: str = "de00"
     summary: Table | None = None
     sections: Sequence[Section] = ()
     stages: Chain = ()
@@ -87,4 +95,4 @@ class Report:
     settings: Mapping[str, str] = field(default_factory=dict)
     lights: LightsReport | None = None
     noise: NoiseCurves | None = None
-    cards: Sequence[Card] = ()
+    galleries: Sequence[Gallery] = ()

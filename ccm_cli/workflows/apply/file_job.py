@@ -1,7 +1,7 @@
 """One file of a batch, from its name to a sealed output. The same job runs locally and on a cluster."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
 from ccm_cli.develop.picture import Developed
+from ccm_cli.develop.samples import clipped_pixels
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import reason, showing_content
 from ccm_cli.formats.input_digest import InputDigest
@@ -28,6 +29,7 @@ from ccm_cli.names import IMAGE_FORMATS, METADATA_CHOICES
 from ccm_cli.settings import choice, flag, setting
 from ccm_cli.workflows.apply.corrector import Corrector
 from ccm_cli.workflows.apply.recipe import Recipe
+from ccm_cli.workflows.apply.thumbnails import Thumbnails
 from ccm_cli.workflows.batch.task import Outcome
 
 # Each format's suffix, sample type and writer.
@@ -40,6 +42,7 @@ FORMATS: dict[str, tuple[str, type, Callable[[Path, Output], list[Notice]]]] = {
     "jpeg": (".jpg", np.uint16, write_jpeg),
 }
 
+MUCH_CLIPPED = 0.05  # of the pixels
 
 _NOISE_SOURCES = {
     "given": "as given",
@@ -88,13 +91,30 @@ class NoiseUsed:
 class Delivered:
     """An output. Its outcome's status is written or skipped, or in a dry run, planned."""
 
-    clipped: float | None = None  # for a picture that was written: as in `Developed`
+    clipped: float | None = (
+        None  # as in `Developed`, like the next. None if no picture was written yet, or it does not say
+    )
     out_of_range: float | None = None
     tuning: NoiseTuning | None = None
     noise: NoiseUsed | None = None
     light: LightSeen | None = None
     in_other_light: bool = False
     is_older: bool = False  # it was kept as an older renderer wrote it
+    is_kept: bool = False
+
+    @classmethod
+    def kept(cls, found: stamp.Stamp, light: LightSeen | None = None) -> "Delivered":
+        return cls(found.clipped, found.out_of_range, light=light, is_older=found.is_older, is_kept=True)
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        if (self.out_of_range or 0) < MUCH_CLIPPED:
+            return ()
+        message = (
+            f"{self.out_of_range:.0%} of its pixels are too bright, too vivid or too dark for the output, and were "
+            "clipped. Give a lower --exposure, a wider --space, or --format tiff-float"
+        )
+        return (Notice("out-of-range", message),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +122,8 @@ class ApplyJob:
     corrector: Corrector
     delivery: Delivery
     recipe: Recipe  # of everything here that shapes the output
+    describes: bool  # whether a picture that is up to date is looked at too, for a summary or a report
+    thumbnails: Thumbnails | None
 
     def run(self, output: Path, path: Path, threads: int) -> Outcome[Delivered]:
         digest = InputDigest(path)
@@ -109,15 +131,24 @@ class ApplyJob:
         def recipe() -> Recipe:
             return self.recipe.for_input(digest.hexdigest())
 
-        if kept := kept_stamp(output, recipe, self.delivery.overwrite):
-            return Outcome(path, "skipped", Delivered(is_older=kept.is_older), "up to date")
-        if self.delivery.dry_run:
+        kept = kept_stamp(output, recipe, self.delivery.overwrite)
+        if kept and not self.describes:
+            return Outcome(path, "skipped", Delivered.kept(kept), "up to date")
+        if self.delivery.dry_run and not kept:
             return Outcome(path, "planned", Delivered())
         with showing_content(digest.note):
             frame = self.corrector.decoder.read(path)
         picture = self.corrector.correct(path, frame, self.delivery.dtype, threads, digest.passing)
-        done, notices = deliver(self.corrector, frame, picture, output, self.delivery, recipe)
-        return Outcome(path, "written", done, notices=notices)
+        if kept:  # none of its pixels is worked out
+            done = replace(Delivered.kept(kept, picture.resolved.light), in_other_light=picture.in_other_light)
+            outcome = Outcome(path, "skipped", done, "up to date", (*picture.notices, *done.notices))
+        else:
+            done, notices = deliver(self.corrector, frame, picture, output, self.delivery, recipe)
+            outcome = Outcome(path, "written", done, notices=(*notices, *done.notices))
+        if not self.thumbnails:
+            return outcome
+        clipped = clipped_pixels(frame, self.corrector.options.rendering.box_in(frame))
+        return replace(outcome, view=self.thumbnails.of_output(output, lambda _: clipped))
 
 
 def deliver(
@@ -134,7 +165,7 @@ def deliver(
     about = space, space_profile(space, model.white_xyz), model.white_xyz, settings, metadata
 
     def opening() -> str:
-        return stamp.opening(recipe().digest, corrector.white, picture.clipped)
+        return stamp.opening(recipe().digest, corrector.white, picture.clipped, picture.out_of_range)
 
     with replacing(output) as partial:
         notices += FORMATS[delivery.format or "tiff"][2](
@@ -152,20 +183,21 @@ def kept_stamp(output: Path, recipe: Callable[[], Recipe], overwrite: bool) -> s
     """The stamp of an output that stays as it is. One that is neither right nor may be replaced is an error."""
     if not output.exists():
         return None
+    problem = ""
     if not output.is_file():
         raise CcmError(f"its output, {output}, exists and is not a file.")
     try:
         if (found := stamp.read_stamp(output)) is None:
             problem = "was not written by ccm apply"
-        elif not recipe().matches(found.recipe):
+        elif not (recipe().matches(found.recipe) or recipe().supersedes(found.recipe)):
             problem = "was made from another input, model or options"
         elif not stamp.is_intact(output, found):
             problem = "has been changed since it was written"
-        elif not (overwrite and found.is_older):
+        elif recipe().matches(found.recipe) and not (overwrite and found.is_older):
             return found
     except OSError as error:
         problem = f"cannot be read ({reason(error)})"
     require_replaceable(output)
-    if output.stat().st_size and not overwrite:
+    if problem and output.stat().st_size and not overwrite:
         raise CcmError(f"its output, {output}, exists and {problem}. Give --overwrite to replace it.")
     return None

@@ -12,10 +12,21 @@ from ccm_cli.develop.picture import Rendering
 from ccm_cli.develop.shooting import other_light_notice
 from ccm_cli.errors import CcmError, Notice, some_of
 from ccm_cli.formats.folders import PassedOver, find_inputs, passed_over_notices
-from ccm_cli.formats.outputs import Target, check_targets, claimed, is_named_like_a_file
+from ccm_cli.formats.kinds import REPORT
+from ccm_cli.formats.outputs import (
+    Product,
+    T,
+    Target,
+    check_targets,
+    claimed,
+    encoded,
+    is_named_like_a_file,
+    write_files,
+)
 from ccm_cli.formats.picture import stamp
 from ccm_cli.formats.picture.exr import openexr
 from ccm_cli.workflows.apply.file_job import FORMATS, Delivered, Delivery
+from ccm_cli.workflows.apply.thumbnails import Thumbnails
 from ccm_cli.workflows.inputs.decoding import Decoder
 
 _FORMAT_OF_SUFFIX = {".tif": "tiff", ".tiff": "tiff", ".png": "png", ".exr": "exr", ".jpg": "jpeg", ".jpeg": "jpeg"}
@@ -35,6 +46,16 @@ class Plan:
             return claimed(wanted, overwrite=delivery.overwrite, folder=folder)
         check_targets(wanted, delivery.overwrite)
         return contextlib.nullcontext()
+
+    def thumbnails(self, wanted: Sequence[Target], delivery: Delivery) -> Thumbnails | None:
+        needed = not delivery.dry_run and any(each.kind is REPORT for each in wanted)
+        return Thumbnails.for_batch(len(self.outputs)) if needed else None
+
+    def write(self, wanted: Sequence[Product[T]], result: T, delivery: Delivery) -> None:
+        """The files about the batch, while its claim holds."""
+        files = [each for each in wanted if each.even_in_a_dry_run or not delivery.dry_run]
+        with claimed(files, overwrite=delivery.overwrite) if delivery.dry_run and files else contextlib.nullcontext():
+            write_files(encoded(files, result))
 
     def notices(self, delivered: Iterable[Delivered | None]) -> list[Notice]:
         """For the whole run, once each input has its result."""

@@ -10,7 +10,7 @@ from ccm_cli.develop.shooting import Shooting
 from ccm_cli.errors import CcmError, Notice, naming, some_of, spelled
 from ccm_cli.evaluation.testing import in_units
 from ccm_cli.formats.kinds import XYZ_TABLE
-from ccm_cli.formats.outputs import check_targets, save, targets
+from ccm_cli.formats.outputs import Product, check_targets, save, targets
 from ccm_cli.formats.profile.model_json import format_model
 from ccm_cli.formats.table.patch_csv import format_xyz_csv
 from ccm_cli.formats.table.tables import is_table, read_table
@@ -38,8 +38,18 @@ class ApplySettings:
     given: frozenset[str] = group(frozenset)
 
 
+@dataclass(frozen=True, eq=False)
+class Application(Batch[Delivered]):
+    model: FittedModel
+
+
 def apply_model(
-    model: FittedModel, inputs: Sequence[Path], output: Path, settings: ApplySettings, listener: Listener
+    model: FittedModel,
+    inputs: Sequence[Path],
+    output: Path,
+    settings: ApplySettings,
+    wanted: Sequence[Product[Application]],
+    listener: Listener,
 ) -> Batch[Delivered]:
     if all(map(is_table, inputs)):
         return _to_table(model, inputs, output, settings, listener)
@@ -53,11 +63,13 @@ def apply_model(
     plan = Plan({inputs[0]: output}, []) if named else plan
     corrector.decoder.check(settings.batch)
     recipe = Recipe.of([format_model(model), *option_ingredients(corrector.options, model), *delivery.ingredients()])
-    job = ApplyJob(corrector, delivery, recipe)
-    with plan.claimed([], delivery, None if named else output):
+    job = ApplyJob(corrector, delivery, recipe, bool(wanted), plan.thumbnails(wanted, delivery))
+    with plan.claimed(wanted, delivery, None if named else output):
         tasks = [Task(path, partial(job.run, out), out) for path, out in plan.outputs.items()]
         outcomes = run_tasks(tasks, settings.batch, listener)
-    return Batch(outcomes, plan.passed_over, notices + plan.notices(outcome.value for outcome in outcomes))
+        notices += plan.notices(outcome.value for outcome in outcomes)
+        plan.write(wanted, result := Application(outcomes, plan.passed_over, notices, model), delivery)
+    return result
 
 
 def _to_table(

@@ -83,7 +83,7 @@ def inputs_among(
 def run_tasks(tasks: Sequence[Task[T]], options: BatchOptions, listener: Listener | None = None) -> list[Outcome[T]]:
     """In their order. Whatever happens to one task, the others are done."""
     listener, work = listener or Listener(), Work.of(tasks, options.timeout)
-    if options.scheduler:
+    if options.scheduler and tasks:
         from ccm_cli.workflows.batch.cluster import run_on_cluster
 
         finishing = run_on_cluster(options.scheduler, work)

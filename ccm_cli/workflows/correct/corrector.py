@@ -1,6 +1,8 @@
 """All that decides how a picture is corrected by its own chart. A batch and the Python function both use it."""
 
+import contextlib
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from ccm_cli.capture.frame import Frame
@@ -8,14 +10,14 @@ from ccm_cli.develop.picture import Rendering, require_known_scale
 from ccm_cli.develop.shooting import Shooting
 from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.evaluation.gate import Gate
-from ccm_cli.formats.captures import Capture
+from ccm_cli.formats.captures import Capture, read_header
 from ccm_cli.formats.picture.stamp import file_digest
 from ccm_cli.formats.profile.model_json import format_model, read_model
 from ccm_cli.models.model import FittedModel
-from ccm_cli.settings import file_name, setting
+from ccm_cli.settings import Values, file_name, flag, group, setting
 from ccm_cli.workflows.apply.corrector import Corrector, fingerprint
 from ccm_cli.workflows.apply.file_job import Delivery
-from ccm_cli.workflows.apply.recipe import option_ingredients
+from ccm_cli.workflows.apply.recipe import decoding_ingredients, option_ingredients
 from ccm_cli.workflows.batch.runner import BatchOptions
 from ccm_cli.workflows.correct.findings import Findings
 from ccm_cli.workflows.correct.own_model import fitted_model, relit_model
@@ -32,14 +34,31 @@ def _camera_model(value: Any) -> FittedModel:
     return value if isinstance(value, FittedModel) else read_model(file_name(value))
 
 
+def _model_file(values: Values) -> Path | None:
+    """A model from Python has no file, and is named by its keyword."""
+    model = values.get("model")
+    return model and Path("model" if isinstance(model, FittedModel) else model)
+
+
 @dataclass(frozen=True)
 class CorrectSettings:
     model: FittedModel | None = setting(None, _camera_model)  # the camera's, if it is known
+    model_file: Path | None = group(_model_file)
+    carry: bool = setting(False, flag)
+    plan: Path | None = setting(None, file_name)
     finding: ExtractOptions = field(default_factory=ExtractOptions)
     fitting: FitSettings = field(default_factory=FitSettings)
     developing: Developing = field(default_factory=Developing)
     delivery: Delivery = field(default_factory=Delivery)
     batch: BatchOptions = field(default_factory=BatchOptions)
+
+    def __post_init__(self) -> None:
+        if self.plan and not self.carry:
+            raise CcmError(f"{spelled('plan')} needs {spelled('carry')}.")
+        if self.carry and self.finding.trust_corners:
+            raise CcmError(
+                f"{spelled('trust_corners')} would make every frame a chart shot. Drop it or {spelled('carry')}."
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +68,8 @@ class ChartCorrector:
     fitting: FitSettings
     options: Developing
     notices: tuple[Notice, ...]  # those that hold for every picture
+    camera_file: Path | None = None
+    own_fit: "ChartCorrector | None" = None  # on a card, for the bodies that the camera's model is not for
 
     @classmethod
     def of(cls, settings: CorrectSettings, rendering: Rendering) -> "ChartCorrector":
@@ -67,7 +88,20 @@ class ChartCorrector:
         if "exposure" not in settings.fitting.given:  # each picture has a chart, whose white is then 1
             rendering = replace(rendering, exposure="chart")
         extractor = Extractor(chart, Decoder(finding.decode, camera.capture if camera else None), finding, draw=False)
-        return cls(camera, extractor, settings.fitting, replace(settings.developing, rendering=rendering), notices)
+        options, own_fit = replace(settings.developing, rendering=rendering), None
+        if camera and settings.carry:
+            with contextlib.suppress(CcmError):  # the chart that a model stores has no spectra
+                chart = chart_for_model(replace(camera, chart=None), *named)[0]
+            own = Extractor(chart, Decoder(finding.decode), finding, draw=False)
+            own_fit = cls(None, own, settings.fitting, options, ())
+        return cls(camera, extractor, settings.fitting, options, notices, settings.model_file, own_fit)
+
+    def for_body_of(self, path: Path) -> "ChartCorrector":
+        """What suits the chart shots of the body that took this capture."""
+        if not (self.camera and self.own_fit):
+            return self
+        body, known = read_header(path).settings.identity, self.camera.capture.identity
+        return self.own_fit if body.is_other_camera(known) or body.is_other_body(known) else self
 
     @property
     def gate(self) -> Gate:
@@ -89,17 +123,29 @@ class ChartCorrector:
     def corrector_for(self, model: FittedModel) -> Corrector:
         return Corrector(model, replace(self.options, shooting=Shooting(white="model")))
 
-    def ingredients(self) -> list[object]:
-        """For the stamp. The limits are not among them, since they change no pixel."""
+    def _chart_ingredients(self) -> list[object]:
         given, layout, reference = self.extractor.options, self.extractor.chart.layout, self.extractor.chart.reference
         spectra = None if reference.reflectance is None else reference.reflectance.round(7).tolist()
         return [
             self.camera and format_model(self.camera),
             (layout.names, layout.positions.tolist(), layout.sample, reference.xyz.round(7).tolist(), spectra),
             (given.corners, given.region, given.positions and file_digest(given.positions), given.trust_corners),
-            (str(self.fitting.spec), self.fitting.options.shot_correction, self.fitting.options.tone),
-            *option_ingredients(self.options, self.camera),
         ]
+
+    def _method_ingredients(self) -> tuple[str, ...]:
+        return str(self.fitting.spec), self.fitting.options.shot_correction, self.fitting.options.tone
+
+    def search_ingredients(self) -> list[object]:
+        """All that decides whether a chart is found in a capture."""
+        return [*self._chart_ingredients(), decoding_ingredients(self.options.decode), self.options.decode.gain_map]
+
+    def fit_ingredients(self) -> list[object]:
+        """All else that decides its model and its findings."""
+        return [self._method_ingredients(), self.options.shooting, self.judged_by]
+
+    def ingredients(self) -> list[object]:
+        """For the stamp. The limits are not among them, since they change no pixel."""
+        return [*self._chart_ingredients(), self._method_ingredients(), *option_ingredients(self.options, self.camera)]
 
 
 def _check_with_camera(camera: FittedModel, fitting: FitSettings) -> None:

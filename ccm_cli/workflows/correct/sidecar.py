@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.errors import CcmError
+from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import noting_inputs
 from ccm_cli.formats.picture.stamp import is_stamped, read_stamp
 from ccm_cli.formats.profile.model_json import read_model
@@ -24,7 +24,7 @@ def _names(picture: Path) -> tuple[Path, Path]:
     return picture.with_suffix(".json"), picture.with_name(f"{picture.name}.model.json")
 
 
-def _stored_in(sidecar: Path) -> Mapping[str, Any]:
+def stored_in(sidecar: Path) -> Mapping[str, Any]:
     with contextlib.suppress(CcmError):
         return read_model(sidecar).picture
     return {}
@@ -32,12 +32,19 @@ def _stored_in(sidecar: Path) -> Mapping[str, Any]:
 
 def stored_beside(picture: Path, recipe: str) -> tuple[Path, Mapping[str, Any]] | None:
     """The sidecar that was written together with the picture of this recipe, and what it holds."""
-    found = ((sidecar, _stored_in(sidecar)) for sidecar in _names(picture))
+    found = ((sidecar, stored_in(sidecar)) for sidecar in _names(picture))
     return next(((sidecar, stored) for sidecar, stored in found if stored.get("recipe") == recipe), None)
 
 
+def notices_in(stored: Any) -> tuple[Notice, ...]:
+    """Those that are stored for a picture, or in its part `carried`."""
+    with contextlib.suppress(KeyError, TypeError):
+        return tuple(Notice(str(each["code"]), str(each["message"])) for each in stored["notices"])
+    return ()
+
+
 def has_foreign_sidecar(picture: Path) -> bool:
-    return bool(_stored_in(_names(picture)[0]))
+    return bool(stored_in(_names(picture)[0]))
 
 
 def sidecar_for(picture: Path) -> Path:
@@ -45,9 +52,9 @@ def sidecar_for(picture: Path) -> Path:
     usual, own = _names(picture)
     twins = [twin for suffix in _SUFFIXES if (twin := picture.with_suffix(suffix)) != picture and is_stamped(twin)]
     with noting_inputs():  # these are outputs
-        recipe = twins and _stored_in(usual).get("recipe")
+        recipe = twins and stored_in(usual).get("recipe")
         is_taken = any((found := read_stamp(twin)) and found.recipe == recipe for twin in twins)
-        return own if is_taken or _stored_in(own) else usual
+        return own if is_taken or stored_in(own) else usual
 
 
 def mask_as_data(clipped: Array) -> dict[str, Any]:

@@ -73,6 +73,7 @@ class Decoder:
         }
         as_chart = chart_shot is None or chart_shot.gain_map in ("applied", "on")
         self._uses_gain_maps = as_chart if options.gain_map == "auto" else options.gain_map == "on"
+        self._found_dark: dict[tuple[Path, ...], Dark] = {}
         note_inputs(options.files)
 
     @functools.cached_property
@@ -128,8 +129,16 @@ class Decoder:
             return flat
         return with_dark(flat, self._dark)
 
-    def read(self, path: Capture) -> Frame:
-        frame, dark, flat = self._plain(path), self._dark, self._flat
+    def _dark_of(self, paths: tuple[Path, ...]) -> Dark:
+        """Only the latest is kept, since each takes as much memory as a picture."""
+        if paths not in self._found_dark:
+            self._found_dark.clear()
+            self._found_dark[paths] = average_darks((path.name, self._plain(path)) for path in paths)
+        return self._found_dark[paths]
+
+    def read(self, path: Capture, darks: tuple[Path, ...] = ()) -> Frame:
+        """`darks` were found for this capture, in a run that was given none."""
+        frame, dark, flat = self._plain(path), self._dark_of(darks) if darks else self._dark, self._flat
         try:
             if dark:
                 frame = with_dark(frame, dark)
