@@ -18,6 +18,8 @@ demo: $(READY)
 	$(BIN)/ccm fit $(DEMO)/patches.csv -o $(DEMO)/model.json
 	$(BIN)/ccm apply $(DEMO)/model.json sample_data/scenes --dark sample_data/dark.dng -o $(DEMO)/corrected --overwrite
 	$(BIN)/ccm evaluate $(DEMO)/model.json sample_data/chart.dng --dark sample_data/dark.dng --max-mean 2 --report $(DEMO)/report.html
+	$(BIN)/python sample_data/shoot_card.py $(DEMO)/card
+	$(BIN)/ccm correct $(DEMO)/card -o $(DEMO)/whole-card --carry --chart colorchecker24-2005 --report $(DEMO)/whole-card.html --overwrite
 
 test: $(READY)
 	$(PYTEST) -m 'not slow'

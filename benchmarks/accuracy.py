@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import glare, lights, noise, photos
+from benchmarks import cards, glare, lights, noise, photos
 from benchmarks.common import Data, chosen, held_out, in_parallel, predict, publish
 from benchmarks.papers.hue_plane import REAL
 from benchmarks.peers import PEERS
@@ -110,5 +110,7 @@ if __name__ == "__main__":
             "skin-d5100": photos.skin_one_camera,
             "skin": photos.skin_many_cameras,
             "photos": photos.real_photos,
+            "whole-card": cards.against_sorting_by_hand,
+            "sorting": cards.sorting,
         }
     )

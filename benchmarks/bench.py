@@ -10,6 +10,7 @@ if __name__ == "__main__":
             "in-memory": in_memory.table,
             "demosaic": demosaic.table,
             "memory": batches.memory,
+            "card-memory": batches.card_memory,
             "latency": latency.table,
             "kills": killing.table,
             "batch-time": correcting.table,

@@ -9,6 +9,7 @@ from ccm_cli.errors import Notice
 from ccm_cli.numerals import to_number
 
 _SIMULATED_UNDER = "simulated under "
+PICTURE_REFERENCE = "the picture "  # before its name, for a finished picture whose colors are to be matched
 BUILT_IN_SURFACES = "the built-in surfaces"  # the reference of a model that was made from sensitivities
 
 
@@ -115,6 +116,11 @@ class CaptureRecord:
     def is_rendered(self) -> bool:
         """Whether its values were decoded by a curve, as those of a camera's JPEG are."""
         return self.encoding in ("srgb", "profile")
+
+    @property
+    def matches_picture(self) -> bool:
+        """Whether its reference colors have a finished picture's contrast."""
+        return self.reference.startswith(PICTURE_REFERENCE)
 
     @property
     def is_simulated(self) -> bool:

@@ -50,6 +50,8 @@ def run_lines(text):
             assert run(words[1:]) == 0, words
         elif words[:1] == ["sh"]:
             subprocess.run(words, check=True)
+        elif words[:1] == ["python"]:
+            subprocess.run([sys.executable, *words[1:]], check=True)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
@@ -89,10 +91,12 @@ def test_the_python_page_names_every_public_name_and_keyword():
     assert not {*names, *members, *keywords} - words - {"self", "maxima", "overwrite"}
 
 
+@pytest.mark.slow
 def test_the_demo_runs(checkout):
     recipe = (ROOT / "Makefile").read_text().partition("\ndemo: $(READY)\n")[2].partition("\n\n")[0]
     run_lines(recipe.replace("$(BIN)/", "").replace("$(DEMO)", "out"))
     assert len(os.listdir("out/corrected")) == 3 and Path("out/report.html").exists()
+    assert "Measured: good" in Path("out/whole-card.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow

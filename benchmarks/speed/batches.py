@@ -19,6 +19,7 @@ from benchmarks.common import Data, publish
 from benchmarks.speed.demosaic import psnr_of_scenes
 from benchmarks.speed.measuring import CCM, camera, medians, model, photograph, run
 from ccm_cli.arrays import Array
+from ccm_cli.workflows.inputs.sources import load_reflectances
 
 _FLOOR = "only reading and writing"
 _SCRIPTS = (sys.executable, Path(__file__).with_name("scripts.py"))
@@ -119,3 +120,22 @@ def memory(data: Data) -> None:
             rows.append([label, count, jobs, _peak_megabytes(*command, "--jobs", str(jobs))])
             shutil.rmtree(work / "out")
     publish("memory", ["Input", "Files", "Jobs", "Peak, MB"], rows, 0)
+
+
+def card_memory(data: Data) -> None:
+    """Each frame is a file of its own, since a copy would not be searched again."""
+    rows, picture = [], photograph(data)[::10, ::10]
+    frame, chart = (
+        camera().shoot(picture),
+        camera().shoot_chart(load_reflectances("colorchecker24-2005"), (400, 600))[0],
+    )
+    for count in (100, 1000):
+        with tempfile.TemporaryDirectory() as name:
+            card, out = Path(name, "card"), Path(name, "out")
+            for index in range(count):
+                shot = frame if index % 100 else chart
+                settings = replace(shot.settings, date=f"2026:05:04 10:{index // 60:02}:{index % 60:02}")
+                camera().write(card / f"{index:04d}.dng", replace(shot, settings=settings))
+            command = (*CCM, "correct", card, "-o", out, "--carry", "--chart=colorchecker24-2005", "--jobs=2")
+            rows.append([count, _peak_megabytes(*command, "--report", out / "report.html")])
+    publish("card-memory", ["Frames", "Peak, MB"], rows, 0)

@@ -77,6 +77,7 @@ class Model:
         space: FileName = "prophoto",
         exposure: str | float = "sensor",
         white: Any = None,
+        white_region: ArrayLike | None = None,
         light: FileName | float | None = None,
         adapt: str = "auto",
         match_exposure: bool = False,
@@ -99,9 +100,9 @@ class Model:
         float32 in `space`, and is not clipped to the range from 0 to 1. An alpha channel is kept. The keywords are the
         command's options. Warnings come as CcmWarning.
         """
-        corrector, threads = Corrector(self._fitted, given(Developing)), given(BatchOptions).cores
+        corrector = Corrector.of(self._fitted, given(Developing), batch := given(BatchOptions))
         notices, capture = corrector.check(), parsed("image", image, capture_of)
-        picture = corrector.correct(capture, corrector.decoder.read(capture), np.float32, threads)
+        picture = corrector.correct(capture, corrector.decoder.read(capture), np.float32, batch.cores)
         pixels = picture.pixels
         own = [notice.about(capture) for notice in picture.notices]
         warn([*notices, *own, *other_light_notice([capture] * picture.in_other_light)])

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 from ccm_cli.api.arguments import FileName, Frames, Image, given, path_of, public, several_inputs, warn
 from ccm_cli.api.model import Model
 from ccm_cli.arrays import Array
-from ccm_cli.capture.regions import Region
 from ccm_cli.errors import CcmError
 from ccm_cli.formats.captures import capture_of
-from ccm_cli.formats.settings.regions import read_regions, regions_of, regions_of_mask
+from ccm_cli.formats.settings.regions import regions_of, regions_of_mask
 from ccm_cli.models.lights.light import LightSeen
 from ccm_cli.models.model import FittedModel
 from ccm_cli.present.samples import sample_rows
@@ -86,11 +85,11 @@ def correct(
     return Corrected(pixels, own, findings.patches_used, findings.light, findings.glare)
 
 
-def _regions_of(regions: Any) -> list[Region]:
+def _regions_of(regions: Any) -> measuring.Regions:
     if isinstance(regions, np.ndarray):
         return regions_of_mask(regions)
     if not isinstance(regions, list | tuple):
-        return read_regions(path_of("regions", regions))
+        return measuring.load_regions(path_of("regions", regions))
 
     def as_text(value: Any) -> Any:
         """As a YAML file would give it."""
@@ -108,6 +107,7 @@ def measure(
     model: Model | FileName | None = None,
     *,
     white: Any = None,
+    white_region: ArrayLike | None = None,
     light: FileName | float | None = None,
     adapt: str = "auto",
     match_exposure: bool = False,
@@ -129,9 +129,9 @@ def measure(
 ) -> list[dict[str, Any]]:
     """The color of each region in each input, as `ccm measure` gives it: one dictionary for each row of its table.
 
-    `regions` is a file, a mask as an array of whole numbers, or a list of dictionaries as in regions.yaml. An array as
-    an input holds camera values, and needs a `model`. If anything cannot be measured, CcmError is raised. Warnings come
-    as CcmWarning.
+    `regions` is a file or a folder, a mask as an array of whole numbers, or a list of dictionaries as in
+    regions.yaml. An array as an input holds camera values, and needs a `model`. If anything cannot be measured,
+    CcmError is raised. Warnings come as CcmWarning.
     """
     if isinstance(model, Model | None):
         subject: FittedModel | Profile = model._fitted if model else Profile()
@@ -139,7 +139,7 @@ def measure(
         subject = load_model_or_profile(path_of("model", model))
     captures = [parsed("inputs", item, capture_of) for item in several_inputs(inputs)]
     settings = given(measuring.MeasureSettings)
-    measurer = measuring.Measurer(subject, _regions_of(regions), settings.developing)
+    measurer = measuring.Measurer(subject, _regions_of(regions), settings)
     if (measured := measuring.measure(captures, measurer, settings, (), Listener())).failures:
         raise CcmError(measured.failures[0])
     warn(measured.warnings)

@@ -20,8 +20,7 @@ if TYPE_CHECKING:
 @click.argument("model_path", metavar="model.json", type=options.PATH)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, type=options.PATH)
 @options.output("DIR", "The folder for the outputs, or for one input, the file.")
-@options.lighting
-@options.match_exposure
+@options.picture_lighting
 @options.delivery("sensor")
 @options.decoding
 @options.of_pixels("--sigma", "X|auto", "For a tcc model: tune it again for this noise.")

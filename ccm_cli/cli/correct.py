@@ -68,7 +68,7 @@ def command(session: Session, inputs: tuple[Path, ...], output: Path, **values: 
 
 
 def _show(session: Session, gate: "Gate", outcome: "Outcome[CorrectedPicture]") -> None:
-    from ccm_cli.present.correction import Entry, clipping_remarks
+    from ccm_cli.present.correction import WORTH_A_WORD, Entry, clipping_remarks
     from ccm_cli.workflows.correct.assignment import CHART, FRAME, Assignment
 
     if done := outcome.value:  # a picture that misses a limit has been written all the same
@@ -79,7 +79,7 @@ def _show(session: Session, gate: "Gate", outcome: "Outcome[CorrectedPicture]") 
         else:
             found = Entry.of_correct(outcome, given, gate).chart_remarks()
         found += [f"less {len(given.darks)} dark frame{'s' * (len(given.darks) > 1)}"] * bool(given.darks)
-        found += [*clipping_remarks(done.delivered), *[str(noise)] * bool(noise)]
+        found += [*clipping_remarks(done.delivered, WORTH_A_WORD), *[str(noise)] * bool(noise)]
         session.say(f"{status} {outcome.output}" + f" ({'; '.join(found)})" * bool(found))
     elif not outcome.failed:
         session.say(f"{outcome.status} {outcome.input} ({outcome.message.rstrip('.')})")

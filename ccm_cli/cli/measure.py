@@ -10,15 +10,16 @@ from ccm_cli.cli.command import Command
 from ccm_cli.cli.session import Session
 from ccm_cli.present.documents import batch_document
 
+_REGIONS = "Rectangles and polygons, or a mask of labels, or a folder with one of those for each picture, by its name."
+
 
 @click.command("measure", cls=Command, short_help="Measure the color of regions in pictures.")
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=options.PATH)
 @options.output("colors.csv", "The table, with a row for each input and region.")
-@options.file("--regions", "regions.yaml|mask.png", "Rectangles and polygons, or a mask of labels.", required=True)
+@options.file("--regions", "regions.yaml|mask.png|DIR", _REGIONS, required=True)
 @options.file("--model", "model.json", "The model for these captures, or an ICC profile.", "each picture's own profile")
 @options.written("--overlay", "FILE.png", "Draw the regions on the pictures.")
-@options.lighting
-@options.match_exposure
+@options.picture_lighting
 @options.decoding
 @options.developing
 @options.batch
@@ -34,14 +35,13 @@ def command(
       ccm measure corrected -o colors.csv --regions regions.yaml
       ccm measure shot.dng -o colors.csv --regions mask.png --model model.json
     """
-    from ccm_cli.formats.settings.regions import read_regions
     from ccm_cli.present.samples import regions_of, sample_files, samples_table
     from ccm_cli.workflows.inputs.model_argument import load_model_or_profile
     from ccm_cli.workflows.inputs.profiles import Profile
-    from ccm_cli.workflows.measure import Measurer, MeasureSettings, measure
+    from ccm_cli.workflows.measure import Measurer, MeasureSettings, load_regions, measure
 
     subject, settings = load_model_or_profile(model) if model else Profile(), options.settings(MeasureSettings, values)
-    measurer = Measurer(subject, read_regions(regions), settings.developing)
+    measurer = Measurer(subject, load_regions(regions), settings)
     with session.following("Measuring") as listener:
         measured = measure(inputs, measurer, settings, sample_files(output), listener)
     session.report_all(measured)

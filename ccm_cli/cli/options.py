@@ -119,10 +119,11 @@ _CHART = (
     "colorchecker24-2005."
 )
 _ILLUMINANT = "The light that the true colors are computed for. It is not your lamp, which is --light."
+_REFERENCE = "The chart's measured colors, as CGATS, CxF3 or CSV. Or a finished picture of it, which is to be matched."
 _CORNERS = "The corner patches' centers: the ends of the first row, then back along the last."
 extraction = together(
     option("--chart", "NAME|layout.yaml", _CHART, f"{names.DEFAULT_CHART}, or a given model's"),
-    of_chart("--reference", "FILE", "The chart's measured colors: CGATS, CxF3 or CSV.", type=PATH),
+    of_chart("--reference", "FILE", _REFERENCE, type=PATH),
     of_chart("--illuminant", "NAME|KELVIN|FILE", _ILLUMINANT, "D50, or a given model's"),
     of_chart("--corners", "x,y,x,y,x,y,x,y", _CORNERS),
     of_chart("--region", "x,y,width,height", "Look for the chart here only."),
@@ -149,7 +150,12 @@ lighting = together(
     light("The lamp of these shots, if you know it. Without --white, it gives the white too.", section=command.LIGHT),
     adapt,
 )
-match_exposure = of_light("--match-exposure", None, "Scale each shot to the chart's by time, ISO and aperture.")
+_GRAY_CARD = "A gray card that gives the light: in each picture as it is displayed, or in the one that --white names."
+picture_lighting = together(
+    lighting,
+    of_light("--white-region", "x,y,width,height", _GRAY_CARD),
+    of_light("--match-exposure", None, "Scale each shot to the chart's by time, ISO and aperture."),
+)
 
 _PRESETS = (
     "Limits from a file, or those of a standard: fadgi-1 to fadgi-4, iso-19264-a to iso-19264-c, metamorfoze, "

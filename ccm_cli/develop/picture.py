@@ -127,6 +127,11 @@ def develop(
     frame: Frame, model: FittedModel, shooting: Shooting, rendering: Rendering, tools: Tools, dtype: type = np.float32
 ) -> Developed:
     """Prepare to correct a frame into pixels of `dtype`, which is uint16 or float32."""
+    if shooting.white_region:
+        from ccm_cli.develop.gray_card import white_of_card
+
+        white = white_of_card(frame, shooting.white_region, rendering.box_in(frame), model)
+        shooting = replace(shooting, white=white, white_region=None)
     conditions, notices = shooting.of_frame(frame, model)
     resolved, levels, noise = model.resolve(conditions), clip_levels(frame), None
     balance, denoises = balance_for(model, resolved), rendering.denoise != "off"

@@ -51,6 +51,7 @@ class Shooting:
     adapt: str = setting("auto", choice("auto", "off"))
     match_exposure: bool = setting(False, flag)
     sigma: str | tuple[float, ...] | None = setting(None, parse_sigma)
+    white_region: tuple[float, ...] | None = setting(None, numbers(4))  # a gray card in each picture
 
     @property
     def names_light(self) -> bool:
@@ -63,6 +64,8 @@ class Shooting:
 
     def check(self, model: FittedModel) -> list[Notice]:
         """Refuse once what would fail on every input, and warn once of what holds for them all."""
+        if self.white_region:
+            return replace(self, white=(1.0, 1.0, 1.0), white_region=None).check(model)
         if self.sigma is not None:
             model.noise_tuning()
         if self.match_exposure and not model.capture.exposure_s:

@@ -4,11 +4,12 @@ import contextlib
 import contextvars
 import ctypes
 import hashlib
+import itertools
 import mmap
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import BinaryIO
 
 from ccm_cli.errors import CcmError
@@ -126,6 +127,11 @@ def same_file(first: Path, second: Path) -> bool:
         return os.path.samefile(first, second)
     except OSError:
         return os.path.realpath(first) == os.path.realpath(second)
+
+
+def shared_folders(named: PurePath, path: Path) -> int:
+    """How many of the folders above a file have the same names for both, counted from the file upward."""
+    return sum(itertools.takewhile(bool, map(str.__eq__, named.parts[-2::-1], path.absolute().parts[-2::-1])))
 
 
 def reserve(file: BinaryIO, size: int) -> None:

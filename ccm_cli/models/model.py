@@ -61,8 +61,13 @@ class FittedModel:
 
     @property
     def tone(self) -> ChannelCurves | None:
-        """The curve that makes a rendered picture linear, if the model starts with one."""
+        """The curve that the model starts with, if it does."""
         return first if isinstance(first := self.stages[0], ChannelCurves) else None
+
+    @property
+    def linearizing_tone(self) -> ChannelCurves | None:
+        """That curve makes a rendered picture linear, unless it gives linear values a reference picture's contrast."""
+        return None if self.capture.matches_picture and not self.capture.is_rendered else self.tone
 
     @property
     def known_full_scale(self) -> float | None:
@@ -128,7 +133,7 @@ class FittedModel:
         if self.lights:
             adapted, light = self.lights.for_light(white, lamp)
             stages, light = (adapted, light) if conditions.adapt else (stages, replace(light, known=near))
-        if (tone := self.tone) and stages[0] is tone and not np.allclose(before, 1):
+        if (tone := self.linearizing_tone) and stages[0] is tone and not np.allclose(before, 1):
             # Light and exposure multiply linear values, so the gains are taken back, and act behind the curve.
             own, other = tone.apply(np.array([self.white_rgb, white * self.white_rgb.max() / white.max()]))
             other = np.maximum(other, 1e-3 * own)

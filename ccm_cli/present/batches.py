@@ -12,6 +12,7 @@ from ccm_cli.formats.kinds import REPORT, SUMMARY
 from ccm_cli.formats.outputs import Product, T, products
 from ccm_cli.present import summaries
 from ccm_cli.present.correction import (
+    WORTH_A_WORD,
     Entry,
     application_entries,
     clipping_remarks,
@@ -87,7 +88,7 @@ def _card(entry: Entry, *, in_full: bool) -> Card:
         lines += ["; ".join(entry.chart_remarks()), *summaries.excluded_lines(findings.left_out if findings else ())]
     elif in_full and entry.chart and entry.reason:
         lines.append(f"By {entry.chart}: {entry.reason}.")
-    lines += clipping_remarks(entry.delivered) * (_clipped(entry) >= 0.001)
+    lines += clipping_remarks(entry.delivered, WORTH_A_WORD)
     lines += ["Its white balance shows another light."] * bool(entry.delivered and entry.delivered.in_other_light)
     lines += [f"{each.message * in_full} [{each.code}]".strip() for each in outcome.notices]
     return Card(str(outcome.input), _verdict(entry), [line for line in lines if line], outcome.view)

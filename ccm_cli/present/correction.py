@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # `apply` starts sooner without them
     from ccm_cli.workflows.correct.job import CorrectedPicture
     from ccm_cli.workflows.correct.run import Correction
 
+WORTH_A_WORD = 0.01  # a share of clipped pixels
 _FIGURES = ("patches_used", "held_out_mean", "held_out_max", "cct", "duv", "glare")
 _OF_THE_CHART = (*_FIGURES, "metric", "left_out", "failed_limits")
 _OF_THE_CARD = ("role", "chart", "camera", "serial", "time", "clipped", "out_of_range", "reason")
@@ -81,13 +82,11 @@ class Entry:
         return found + ([f"glare {chart.glare:.1%} removed"] if chart.glare and chart.glare >= 0.0005 else [])
 
 
-def clipping_remarks(done: Delivered | None) -> list[str]:
-    if done is None or done.clipped is None:
+def clipping_remarks(done: Delivered | None, least: float = 0.0) -> list[str]:
+    if done is None or done.clipped is None or max(done.clipped, done.out_of_range or 0) < least:
         return []
-    return [
-        f"{done.clipped:.2%} clipped in the camera"
-        + (f", {done.out_of_range:.2%} in the output" if done.out_of_range is not None else "")
-    ]
+    in_output = "" if done.out_of_range is None else f", {done.out_of_range:.2%} in the output"
+    return [f"{done.clipped:.2%} clipped in the camera{in_output}"]
 
 
 def application_entries(batch: Application) -> list[Entry]:

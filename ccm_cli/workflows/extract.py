@@ -104,7 +104,11 @@ class Extractor:
         table = shot.table.with_record(replace(self.decoder.record(frame), **names, illuminant=reference.illuminant))
         own_layout = np.column_stack([layout.positions, np.full(len(table), layout.sample)])
         table = replace(table, source=str(path), layout=None if is_builtin(layout) else own_layout)
-        view = packed(overlay.draw_measured(frame, whole, table, windows(grid, self.chart)[1])) if self.draw else None
+        view = (
+            packed(overlay.draw_measured(frame, whole, table, windows(grid, self.chart.layout)[1]))
+            if self.draw
+            else None
+        )
         found = Extraction(
             replace(shot, table=table), np.round(grid(layout.positions[layout.corners]), 2), frame.factory
         )
@@ -119,7 +123,7 @@ class Extractor:
         return bool(Survey.of(preview).sightings(self.chart))
 
     def _preview_at(self, grid: Grid, frame: Frame, levels: Array) -> Preview:
-        centers, sides = windows(grid, self.chart)
+        centers, sides = windows(grid, self.chart.layout)
         return Preview.of(frame, levels, frame.box_around(centers, 2 * np.abs(sides).max()))
 
     def _place(self, path: Capture, frame: Frame, whole: Preview, levels: Array) -> tuple[Grid, Preview]:
@@ -137,7 +141,7 @@ class Extractor:
 
     def _looked_at_closely(self, frame: Frame, levels: Array, grid: Grid, preview: Preview) -> tuple[Grid, Preview]:
         """A small chart in a large frame was found at a few pixels a patch. The frame's own detail places it better."""
-        centers, sides = windows(grid, self.chart)
+        centers, sides = windows(grid, self.chart.layout)
         side = float(np.sqrt(np.abs(np.linalg.det(sides))).mean())
         if side > _FINE_WINDOW * preview.scale or preview.scale < 2:
             return grid, preview

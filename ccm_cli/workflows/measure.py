@@ -1,5 +1,6 @@
 """`measure`: the color of regions, in a corrected picture or in a capture through a model."""
 
+import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,22 +21,26 @@ from ccm_cli.develop.shooting import Shooting, exposure_of, other_light_notice
 from ccm_cli.develop.upright import as_displayed
 from ccm_cli.errors import CcmError, Notice, some_of, spelled
 from ccm_cli.formats.captures import Capture
-from ccm_cli.formats.files import noted_inputs
+from ccm_cli.formats.files import note_inputs, noted_inputs
 from ccm_cli.formats.kinds import OVERLAY
 from ccm_cli.formats.outputs import Product, claimed, encoded, targets, write_files
 from ccm_cli.formats.picture import stamp
 from ccm_cli.formats.picture.overlay_file import overlay_file, packed
+from ccm_cli.formats.settings.region_folder import RegionFolder
+from ccm_cli.formats.settings.regions import read_regions
+from ccm_cli.models.conditions import Conditions
 from ccm_cli.models.model import FittedModel
 from ccm_cli.settings import file_name, flag, setting
 from ccm_cli.transform.matrix import Matrix
 from ccm_cli.workflows.apply.corrector import Corrector
-from ccm_cli.workflows.batch.runner import BatchOptions, inputs_among, run_tasks
+from ccm_cli.workflows.batch.runner import BatchOptions, Inputs, inputs_among, run_tasks
 from ccm_cli.workflows.batch.task import Batch, Listener, Outcome, Task, failure
 from ccm_cli.workflows.correct.findings import Findings
 from ccm_cli.workflows.correct.sidecar import has_foreign_sidecar, notices_in, stored_beside, stored_mask
 from ccm_cli.workflows.inputs.options import Developing
 from ccm_cli.workflows.inputs.profiles import Profile
 
+Regions = Sequence[Region] | RegionFolder  # the same for every picture, or each one's own
 _OVERLAY_SIDE, _MOST_OVERLAYS = 1400, 40
 _NOTABLY_CLIPPED, _NOTICEABLE_STOPS = 0.01, 0.15
 
@@ -56,7 +61,7 @@ class Samples:
 
 @dataclass(frozen=True, eq=False)
 class Measured(Batch[Samples]):
-    regions: Sequence[str]
+    regions: Sequence[str]  # for the rows of an input that failed
 
     def samples(self, outcome: Outcome[Samples]) -> dict[str, Sample | None]:
         return outcome.value.by_region if outcome.value else dict.fromkeys(self.regions)
@@ -67,11 +72,12 @@ class Measured(Batch[Samples]):
 
 
 class Measurer:
-    def __init__(self, subject: FittedModel | Profile, regions: Sequence[Region], options: Developing) -> None:
+    def __init__(self, subject: FittedModel | Profile, regions: Regions, settings: MeasureSettings) -> None:
+        options = settings.developing
         self.subject, self.regions, self.options, self.corrector = subject, regions, options, None
         if isinstance(subject, FittedModel):
             rendering = replace(options.rendering, space=space_named("xyz"), exposure="chart")
-            self.corrector = Corrector(subject, replace(options, rendering=rendering))
+            self.corrector = Corrector.of(subject, replace(options, rendering=rendering), settings.batch)
             self.decoder, self.notices = self.corrector.decoder, self.corrector.check()
         elif options.shooting != Shooting() or options.rendering != Rendering():
             raise CcmError(
@@ -82,10 +88,11 @@ class Measurer:
             self.decoder, self.notices = subject.decoder(options.decode), subject.balance_notices()
 
     def __call__(self, capture: Capture, threads: int, *, draw: bool = False) -> Outcome[Samples]:
+        regions = self._regions_of(capture)
         canvas, notices, missed = self._canvas(capture, self.decoder.read(capture), threads)
-        samples = {region.name: sample(canvas, region.pixels(canvas.size)) for region in self.regions}
+        samples = {region.name: sample(canvas, region.pixels(canvas.size)) for region in regions}
         picture = f"this {canvas.size[1]}×{canvas.size[0]} picture"
-        if cut := [region.name for region in self.regions if region.is_cut(canvas.size) and samples[region.name]]:
+        if cut := [region.name for region in regions if region.is_cut(canvas.size) and samples[region.name]]:
             notices.append(Notice("outside", f"only the part of {some_of(cut)} that is within {picture} was measured"))
         if blown := [name for name, each in samples.items() if each and each.clipped > _NOTABLY_CLIPPED * each.pixels]:
             notices.append(
@@ -94,8 +101,15 @@ class Measurer:
         outcome: Outcome[Samples] = Outcome(capture, "measured")
         if empty := [name for name, each in samples.items() if each is None]:
             outcome = failure(capture, f"no pixel of {picture} lies in {some_of(empty)}.")
-        view = packed(self._drawn(canvas, capture.name)) if draw else None
+        view = packed(self._drawn(canvas, regions, capture.name)) if draw else None
         return replace(outcome, value=Samples(samples, missed), notices=tuple(notices), view=view)
+
+    def _regions_of(self, capture: Capture) -> Sequence[Region]:
+        if not isinstance(self.regions, RegionFolder):
+            return self.regions
+        if not isinstance(capture, Path):
+            raise CcmError("an array has no name by which to find its regions in a folder.")
+        return read_regions(self.regions.file_for(capture))
 
     def _canvas(self, capture: Capture, frame: Frame, threads: int) -> tuple[Canvas, list[Notice], bool]:
         """With the warnings, and whether the picture is in another light than the model's."""
@@ -103,7 +117,7 @@ class Measurer:
         if self.corrector:
             picture, model = self.corrector.correct(capture, frame, np.float32, threads), self.corrector.model
             canvas = Canvas(picture.pixels, Matrix(adaptation(model.white_xyz, ICC_D50)).apply, clipped)
-            unmatched = _shot_exposure_notices(frame, model, self.options.shooting)
+            unmatched = _shot_exposure_notices(frame, model, picture.resolved.white, self.options.shooting)
             return canvas, [*picture.notices, *unmatched], picture.in_other_light
         assert isinstance(self.subject, Profile)
         if frame.colors is None:
@@ -122,7 +136,7 @@ class Measurer:
             clipped |= cut_off(pixels[..., :3], to_xyz)
         return Canvas(pixels, to_xyz, clipped), notices, False
 
-    def _drawn(self, canvas: Canvas, title: str) -> Array:
+    def _drawn(self, canvas: Canvas, regions: Sequence[Region], title: str) -> Array:
         zoom = _OVERLAY_SIDE / max(canvas.size)
         rows, columns = ((np.arange(max(1, round(side * zoom))) / zoom).astype(int) for side in canvas.size)
         small = np.nan_to_num(canvas.pixels[rows[:, None], columns, :3]).astype(float)
@@ -133,12 +147,12 @@ class Measurer:
             mask.ravel()[region.pixels(canvas.size)] = True
             return mask[rows[:, None], columns]
 
-        return overlay.draw_outlines(picture, title, ((each.name, shown(each)) for each in self.regions))
+        return overlay.draw_outlines(picture, title, ((each.name, shown(each)) for each in regions))
 
 
-def _shot_exposure_notices(frame: Frame, model: FittedModel, shooting: Shooting) -> list[Notice]:
+def _shot_exposure_notices(frame: Frame, model: FittedModel, white: Array, shooting: Shooting) -> list[Notice]:
     """Other models have warned of this already, since it changes their hues too."""
-    ratio = not shooting.match_exposure and exposure_of(frame, model, shooting.conditions(model, frame.as_shot_white))
+    ratio = not shooting.match_exposure and exposure_of(frame, model, Conditions(white, lamp=shooting.light))
     if not (ratio and model.exposure_invariant and abs(stops := math.log2(ratio)) > _NOTICEABLE_STOPS):
         return []
     message = (
@@ -171,6 +185,28 @@ def _stamp_notices(path: Path, found: stamp.Stamp, stored: Mapping[str, Any]) ->
         yield Notice("other-exposure", message)
 
 
+def load_regions(path: Path) -> Regions:
+    return RegionFolder.read(path) if path.is_dir() else read_regions(path)
+
+
+def _without_masks(listed: Inputs, folder: RegionFolder) -> tuple[Inputs, list[Notice]]:
+    """Masks may lie among the pictures. The warnings are of files that serve no picture, or several."""
+    pictures: dict[Path, list[Path]] = {}
+    for path in (each for each in listed.found if isinstance(each, Path)):
+        with contextlib.suppress(CcmError):  # its task will say so
+            pictures.setdefault(folder.file_for(path), []).append(path)
+    masks, inputs = {path.resolve() for path in pictures}, {Path(str(each)).resolve() for each in listed.found}
+    found = [each for each in listed.found if Path(str(each)).resolve() not in masks]
+    note_inputs(folder.files)
+    unused = [str(path) for path in folder.files if path.resolve() not in masks | inputs]
+    notices = [Notice("passed-over", f"passed over {some_of(unused, 4)}: no input has that name")] * bool(unused)
+    for file, served in pictures.items():
+        if len(served) > 1:
+            message = f"{some_of(map(str, served), 3)} all got the regions of {file}. Subfolders can tell them apart"
+            notices.append(Notice("shared-regions", message))
+    return replace(listed, found=found), notices
+
+
 def measure(
     given: Sequence[Capture],
     measurer: Measurer,
@@ -182,7 +218,12 @@ def measure(
     outputs, batch, decoder = [*wanted, *targets((settings.overlay, OVERLAY))], settings.batch, measurer.decoder
     used = [path for path in noted_inputs() if path not in given]  # a mask or a dark frame in the folder is no input
     listed = inputs_among(given, decoder.suffixes, batch, outputs, used, finished=measurer.corrector is None)
-    notices, drawn = [*listed.notices, *measurer.notices], _MOST_OVERLAYS if settings.overlay else 0
+    regions, names, about_regions = measurer.regions, [""], list[Notice]()
+    if isinstance(regions, RegionFolder):
+        listed, about_regions = _without_masks(listed, regions)
+    else:
+        names = [region.name for region in regions]
+    notices, drawn = [*listed.notices, *about_regions, *measurer.notices], _MOST_OVERLAYS if settings.overlay else 0
     if len(listed.found) > drawn > 0:
         notices.append(
             Notice("passed-over", f"the overlay shows the first {drawn} of the {len(listed.found)} pictures")
@@ -192,7 +233,7 @@ def measure(
         tasks = [Task(item, partial(measurer, draw=index < drawn)) for index, item in enumerate(listed.found)]
         outcomes = run_tasks(tasks, batch, listener)
         notices += other_light_notice([each.input for each in outcomes if each.value and each.value.in_other_light])
-        result = Measured(outcomes, listed.passed_over, notices, [region.name for region in measurer.regions])
+        result = Measured(outcomes, listed.passed_over, notices, names)
         files = overlay_file(settings.overlay, (outcome.view for outcome in outcomes))
         write_files(encoded(wanted if result.has_samples else (), result) | files)
     return result

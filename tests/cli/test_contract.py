@@ -226,6 +226,8 @@ def test_a_report_has_a_date_a_verdict_and_its_standard(ccm, lab, name):
     ccm(*words("extract", "chart.dng"))
     line = [*words(name, "chart.dng" if name in READERS else "out/patches.csv"), "--report out/report.html"]
     cases = {"": ("Measured: good", "rule of thumb"), "--limits fadgi-1": ("Passed", "FADGI 2023, 1 star")}
+    if name == "apply":
+        cases[""] = ("Corrected", "No color was measured")
     for limits in cases if name in JUDGES else [""]:
         days = {str(date.today())}
         ccm(*line, limits)

@@ -45,6 +45,7 @@ USES = (
     f"calibrate {_DUMP} {_CHART} {_FIT} --limits excluded.yaml --light lamp.csv -o out",
     f"correct {_DUMP} {_CHART} -c config.yaml --cv 2 --limits limits.yaml --space space.icc -o out",
     "correct shot.dng --model model.json --light lamp.csv -o out",
+    "correct shot.dng --chart colorchecker24-2005 --carry --plan plan.csv -m wpcc --cv none -o out",
     f"measure {_DUMP} --model model.json {_LIGHT} --regions regions.yaml -o out/colors.csv",
 )
 NAMED_INSIDE = {"layout.yaml": "colors.csv", "config.yaml": "config-camera.csv", "tables": "tables/today.csv"}
@@ -59,6 +60,7 @@ def _write_columns(name, header, *columns):
 
 
 def _build_inputs():
+    Path("plan.csv").write_text("capture,chart\nshot.dng,shot.dng\n")
     picture, table = scene(size=(160, 240))[0], simulated()
     for name, signal in (("shot", mosaic(picture)), ("dark", np.zeros((160, 240))), ("flat", np.full((160, 240), 0.5))):
         counts(signal).tofile(f"{name}.raw")

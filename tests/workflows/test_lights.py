@@ -11,7 +11,9 @@ import pytest
 import tifffile
 import yaml
 
-from ccm_cli import fit, load_model, write_patches
+from benchmarks.cards import Take, sample_error
+from benchmarks.cards import shoot as shoot_card
+from ccm_cli import fit, load_model, measure, write_patches
 from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.spaces import D50, space_named
 from tests.support import (
@@ -100,7 +102,7 @@ def test_a_camera_on_a_fixed_white_balance(ccm):
 
 def test_whites_that_are_guessed_or_far_off(ccm, refused, shots, unnamed):
     run = ccm("apply", unnamed, shots / "A.dng", "--white 1500K -o a.tif --json")
-    assert run.warnings == ["estimated-white"] and run.result["light"]["cct"] == pytest.approx(1500, abs=2)
+    assert "estimated-white" in run.warnings and run.result["light"]["cct"] == pytest.approx(1500, abs=2)
     assert ccm("apply", unnamed, shots / "A.dng", "--white 1,0.1,1 -o b.tif --json").warnings == ["unknown-light"]
     write_patches(replace(simulated(), white_rgb=None), "table.csv")
     assert "Give --white" in refused("apply", unnamed, "table.csv --light led -o xyz.csv")
@@ -242,3 +244,39 @@ def test_a_white_picks_the_light_of_a_single_export(ccm, refused, model_file):
     assert test.rgb / white @ np.loadtxt("matrix.txt").T == pytest.approx(expected, abs=1e-5)
     assert "Give --light" in refused("export", model_file(), "-o x.dcp --white 3200K")
     assert "serves one light" in refused("export", model_file(), "-o x.icc --white as-shot")
+
+
+def three_lights(ccm, **changes):
+    """Each chart shot has its own shutter time, and the frames have yet others."""
+    lamps = ("D65", "F11", "A")
+    shoot_card(
+        Path("charts"),
+        [Take(f"{at}.dng", "chart", lamp, at, stops=-at / 2, **changes) for at, lamp in enumerate(lamps)],
+    )
+    shoot_card(
+        Path("frames"), [Take(f"{at}.dng", "samples", lamp, 9, stops=-2, iso=200) for at, lamp in enumerate(lamps)]
+    )
+    return ccm("calibrate charts -o cal -m wpcc --cv none --json", OLD_CHART)
+
+
+def test_each_of_a_models_lights_keeps_its_own_exposure(ccm):
+    assert "fixed-white-balance" not in three_lights(ccm).warnings
+    command, outputs = (
+        "apply cal frames -o out --white as-shot --match-exposure --exposure chart --overwrite --json",
+        [Path(f"out/{at}.tif") for at in range(3)],
+    )
+    assert "other-exposure" not in ccm(command).warnings and sample_error(outputs).max() < 4.5
+    gray = [{"x": 130, "y": 118, "width": 6, "height": 6}]  # neutral 5
+    rows = measure("charts", gray, "cal", white="as-shot", match_exposure=True)
+    assert [row["L"] for row in rows] == pytest.approx([50.9] * 3, abs=1)
+    # A model without those levels gives the numbers that it always gave, and says so.
+    model = json.loads(Path("cal/model.json").read_text())
+    assert model["version"] == 3 and all(shot.pop("level") for shot in model["lights"]["shots"][1:])
+    Path("cal/model.json").write_text(json.dumps(model))
+    assert ccm(command).warnings.count("other-exposure") == 2 and sample_error(outputs)[1:].min() > 10
+
+
+def test_one_white_balance_under_several_lights_is_named(ccm):
+    assert "fixed-white-balance" in three_lights(ccm, balance="D65").warnings
+    assert "fixed-white-balance" in ccm("apply cal frames/0.dng -o out --white as-shot --json").warnings
+    assert "fixed-white-balance" not in ccm("apply cal frames/0.dng -o plain --json").warnings

@@ -1,6 +1,7 @@
 """`measure`, on pictures whose colors are known from other programs."""
 
 import csv
+import json
 from pathlib import Path
 
 import cv2
@@ -192,3 +193,38 @@ def test_a_bad_mask_is_refused(refused):
     ):
         Image.fromarray(mask).save(name)
         assert words in refused("measure", jpeg("a.jpg"), "-o colors.csv --regions", name)
+
+
+def test_each_picture_has_its_own_regions_in_a_folder(ccm, model_file):
+    for name in ("in/a", "in/b", "in/none", "in/twice", "in/later/a"):
+        raw(f"{name}.dng")
+    Path("regions/later").mkdir(parents=True)
+    for name, region in (
+        ("a.yaml", REGIONS[0]),
+        ("later/A.yml", REGIONS[1]),
+        ("twice.yaml", REGIONS[0]),
+        ("z.yaml", REGIONS[0]),
+    ):
+        Path("regions", name).write_text(json.dumps({"regions": [region]}))
+    mask = np.zeros((200, 380), np.uint8)
+    mask[10:40, 308:332] = 7
+    Image.fromarray(mask).save("regions/b.png"), Image.fromarray(mask).save("regions/twice.png")
+    command = "measure in -r -o colors.csv --json --model", model_file(), "--overlay seen.png --regions"
+    result = ccm(*command, "regions", code=3)
+    a, b, later, none, twice = result.json["results"]
+    assert [each["regions"][0]["region"] for each in (a, b, later)] == ["s0", "7", "s1"]
+    assert a["regions"][0]["L"] == b["regions"][0]["L"] != later["regions"][0]["L"]
+    assert "it has no regions" in none["message"] and "Keep one" in twice["message"] and "z.yaml" in result.err
+    assert "is an input" in ccm(*command, "regions --overlay regions/b.png --overwrite", code=2).err
+    Path("regions/later/A.yml").unlink()
+    assert "shared-regions" in ccm(*command, "regions", code=3).warnings
+
+
+def test_masks_may_lie_among_the_pictures(ccm, model_file):
+    ccm("apply", model_file(), raw("a.dng"), raw("b.dng"), "-o out --exposure chart")
+    for name in "ab":
+        Image.fromarray(np.full((200, 380), ord(name), np.uint8)).save(f"out/{name}.png")
+    assert [(row["capture"], row["region"]) for row in ccm_cli.measure("out", "out")] == [
+        ("out/a.tif", "97"),
+        ("out/b.tif", "98"),
+    ]

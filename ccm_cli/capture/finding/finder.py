@@ -20,7 +20,7 @@ _MOST_ARRAYS = 24
 _MOST_SCORED_PATCHES = 48
 _FEWEST_TO_REFIT = 14  # with fewer, the grid would lose its bend
 # The four turns of a chart, each also mirrored.
-_ORIENTATIONS = [
+ORIENTATIONS = [
     np.diag(signs)[:, order] for order in ([0, 1], [1, 0]) for signs in itertools.product((1, -1), repeat=2)
 ]
 
@@ -138,7 +138,7 @@ def _likely_placements(preview: Preview, array: CellArray, chart: Chart) -> list
     anchors = array.nodes[order[(np.array([0.15, 0.5, 0.85]) * len(order)).astype(int)]]
     expected = typical_rgb(chart)[scored]
     options = []
-    for turn in _ORIENTATIONS:
+    for turn in ORIENTATIONS:
         turned = positions @ turn.T
         shifts = np.unique(np.round((anchors[:, None] - turned).reshape(-1, 2), 2), axis=0)
         colors, inside = preview.colors_at(array.grid(shifts[:, None] + turned[scored]))

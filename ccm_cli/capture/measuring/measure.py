@@ -11,10 +11,11 @@ from ccm_cli.capture.measuring import checks, diagnosis
 from ccm_cli.capture.measuring.lighting import FEWEST_PATCHES, LightingSurvey, examine_lighting
 from ccm_cli.capture.measuring.sampling import sample_patch
 from ccm_cli.capture.saturation import clip_levels
-from ccm_cli.charts.chart import Chart
+from ccm_cli.charts.chart import Chart, Layout
 from ccm_cli.colorimetry.white import estimate_white
 from ccm_cli.errors import Notice
 from ccm_cli.patches import PatchTable
+from ccm_cli.record import PICTURE_REFERENCE
 
 _FAR_IN_A_RENDERED_PICTURE = 22.0  # ΔE94
 
@@ -41,9 +42,8 @@ class Shot:
         return replace(self.table, notices=self.notices())
 
 
-def windows(grid: Grid, chart: Chart) -> tuple[Array, Array]:
+def windows(grid: Grid, layout: Layout) -> tuple[Array, Array]:
     """The centers, (n, 2), and sides, (n, 2, 2), of the areas that are averaged."""
-    layout = chart.layout
     return grid(layout.positions), grid.axes(layout.positions) * layout.steps * layout.sample
 
 
@@ -60,7 +60,7 @@ def _examined(rgb: Array, chart: Chart, centers: Array, ok: Array) -> tuple[Arra
 def measure(frame: Frame, grid: Grid, chart: Chart, levels: Array, misfits: Array) -> Shot:
     """`levels` are the frame's clip levels, and `misfits` the patches' errors from `agreement`."""
     layout, reference = chart.layout, chart.reference
-    centers, sides = windows(grid, chart)
+    centers, sides = windows(grid, layout)
     # A small chart's clipped white is too few pixels to show in the whole frame.
     levels = np.minimum(levels, clip_levels(frame.cropped(frame.box_around(centers, np.abs(sides).max()))))
     samples = [sample_patch(frame, center, side, levels) for center, side in zip(centers, sides, strict=True)]
@@ -74,9 +74,10 @@ def measure(frame: Frame, grid: Grid, chart: Chart, levels: Array, misfits: Arra
     lit = rgb
     if findings and white is not None and findings.lighting.shadow:
         lit = findings.lighting.corrected(rgb, centers, white)
-    exponent = checks.gray_exponent(lit[ok], reference.xyz[ok], reference.white)
+    to_picture = reference.name.startswith(PICTURE_REFERENCE)  # whose own curve is no fault of this shot
+    exponent = None if to_picture else checks.gray_exponent(lit[ok], reference.xyz[ok], reference.white)
     notices, offset = list[Notice](), None
-    linear = checks.looks_linear(exponent) and frame.encoding in ("raw", "linear")
+    linear = checks.looks_linear(exponent) and frame.encoding in ("raw", "linear") and not to_picture
     far = np.zeros(len(rgb), dtype=bool) if linear else ok & (misfits > _FAR_IN_A_RENDERED_PICTURE)
     if linear and findings:
         light = findings.lighting.light(centers[ok])

@@ -32,7 +32,7 @@ _ERRORS = ("training", "held_out", "held_out_corrected")
 def _version_needed(model: FittedModel) -> int:
     """The lowest whose readers would not misread the model by ignoring a key."""
     others = model.lights.shots[1:] if isinstance(model.lights, ChartLights) else ()
-    if any(shot.level for shot in others):
+    if any(shot.level for shot in others) or model.tone is not model.linearizing_tone:
         return 3
     has_curves = any(isinstance(stage, ChannelCurves) for stage in model.stages)
     read_otherwise = model.capture.gain_map == "applied" or model.capture.gain_iso

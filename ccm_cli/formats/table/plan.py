@@ -1,6 +1,5 @@
 """A plan for `correct --carry`: a copy of its summary, in which the user has changed the column `chart`."""
 
-import itertools
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 
 from ccm_cli.errors import CcmError, shorten
 from ccm_cli.formats.delimited import parse_sheet
-from ccm_cli.formats.files import MEGABYTE, read_bytes
+from ccm_cli.formats.files import MEGABYTE, read_bytes, shared_folders
 from ccm_cli.formats.kinds import refuse_other_kind
 from ccm_cli.formats.text import decode, header_key
 
@@ -42,12 +41,11 @@ class Names:
 
     def candidates(self, text: str) -> list[Path]:
         """Those with the most folders in common with it. The card may have been moved, or named in another way."""
-        parts = PureWindowsPath(text).parts  # which takes either kind of slash
-        alike = self._by_stem.get(parts[-1].casefold(), []) if parts else []
+        named = PureWindowsPath(text)  # which takes either kind of slash
+        alike = self._by_stem.get(named.name.casefold(), [])
         if same := [path for path in alike if os.path.abspath(path) == os.path.abspath(text)]:
             return same
-        folders = (map(str.__eq__, parts[-2::-1], path.absolute().parts[-2::-1]) for path in alike)
-        shared = [sum(itertools.takewhile(bool, agreeing)) for agreeing in folders]
+        shared = [shared_folders(named, path) for path in alike]
         return [path for path, count in zip(alike, shared, strict=True) if count == max(shared)]
 
     def meant_by(self, text: str, place: str) -> Path:

@@ -13,6 +13,8 @@ from ccm_cli.develop.picture import Developed, develop, require_known_scale
 from ccm_cli.errors import CcmError, Notice, naming, spelled
 from ccm_cli.formats.captures import Capture
 from ccm_cli.models.model import FittedModel
+from ccm_cli.workflows.batch.runner import BatchOptions, run_one
+from ccm_cli.workflows.batch.task import Outcome
 from ccm_cli.workflows.inputs.decoding import Decoder, developing_tools
 from ccm_cli.workflows.inputs.options import Developing
 
@@ -21,11 +23,29 @@ from ccm_cli.workflows.inputs.options import Developing
 class Corrector:
     model: FittedModel
     options: Developing
+    card_notices: tuple[Notice, ...] = ()
+
+    @classmethod
+    def of(cls, model: FittedModel, options: Developing, batch: BatchOptions) -> "Corrector":
+        """A gray card in a capture of its own is read once, and gives every picture its white."""
+        if options.gray_card is None:
+            return cls(model, options)
+        white = run_one(cls(model, options)._white_of_card, options.gray_card, batch)
+        shooting = replace(options.shooting, white=white.required(), white_region=None)
+        return cls(model, replace(options, shooting=shooting, gray_card=None), tuple(white.warnings))
+
+    def _white_of_card(self, capture: Capture, threads: int) -> Outcome[tuple[float, ...]]:
+        from ccm_cli.develop.gray_card import white_of_card
+
+        frame, region = self.decoder.read(capture), self.options.shooting.white_region
+        assert region
+        white = white_of_card(frame, region, self.options.rendering.box_in(frame), self.model)
+        return Outcome(capture, "measured", white, notices=frame.notices)
 
     def check(self) -> list[Notice]:
         """Refuse once what would fail on every picture, and warn once of what holds for them all."""
         shooting, rendering = self.options.shooting, self.options.rendering
-        notices = shooting.check(self.model)
+        notices = [*self.card_notices, *shooting.check(self.model)]
         require_known_scale(self.model)
         if shooting.sigma == "auto" and rendering.denoise != "off":
             raise CcmError(

@@ -27,7 +27,7 @@ from ccm_cli.workflows.batch.task import Batch, Listener, Outcome, Task
 from ccm_cli.workflows.inputs.options import Developing
 
 # A table gets the model's own XYZ, so the options that shape an image have nothing to act on.
-_FOR_TABLES = {*(item.name for item in fields(Shooting)), "overwrite", "dry_run"} - {"match_exposure"}
+_FOR_TABLES = {*(item.name for item in fields(Shooting)), "overwrite", "dry_run"} - {"match_exposure", "white_region"}
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def apply_model(
         return _to_table(model, inputs, output, settings, listener)
     named = format_named_by(output)
     rendering, delivery = settled_format(output, named, settings.developing.rendering, settings.delivery)
-    corrector = Corrector(model, replace(settings.developing, rendering=rendering))
+    corrector = Corrector.of(model, replace(settings.developing, rendering=rendering), settings.batch)
     notices = corrector.check()
     if named and (len(inputs) > 1 or inputs[0].is_dir()):
         raise CcmError(f"{output}: -o may name a file for one input file only. Give a folder.")

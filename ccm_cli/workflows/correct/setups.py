@@ -7,7 +7,7 @@ the question is where. Each gap is scored as a log of odds, by its length and by
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -29,6 +29,7 @@ _UNUSED_CHART = math.log(2.5)  # the odds against a chart shot that serves no fr
 _USUAL_STRAY, _MOST_STRAY = 0.06, 0.1
 _MOST_EVIDENCE = 4.0  # of one frame's white balance, which its subject can mislead
 _CLEARLY_WORSE = 1.5  # as a `flaw`
+_NEIGHBORS = 25  # frames that are judged together, since one frame's subject may be of any color
 _OTHER_WARMTH = 0.55  # in log B/R, between a chart's white and the brightest colors of the frames
 
 
@@ -78,18 +79,22 @@ def _alike(first: Exposure, second: Exposure) -> bool:
     return color <= SAME_LIGHT and stops <= 0.25 and first.look.settings.flash == second.look.settings.flash
 
 
-def _stray(frame: Exposure, chart: Exposure) -> float | None:
-    """How far a frame's recorded white balance is from a chart shot's. People also set theirs by that shot."""
+def _stray(recorded: Sequence[float], chart: Exposure) -> float:
+    """How far a recorded white balance is from a chart shot's, or from its grays, by which people also set theirs."""
     assert chart.white is not None
-    if not frame.look.as_shot_white:
-        return None
     whites = [chart.white, *[np.array(chart.look.as_shot_white)] * bool(chart.look.as_shot_white)]
-    return min(white_distance(np.array(frame.look.as_shot_white), white) for white in whites)
+    return min(white_distance(np.array(recorded), white) for white in whites) if len(recorded) else 0.0
+
+
+def _middle(colors: Iterable[Sequence[float]]) -> tuple[float, ...]:
+    """The median tint of those that are known."""
+    known = np.array([color for color in colors if color])
+    return tuple(np.median(known / known[:, 1:2], axis=0)) if len(known) else ()
 
 
 def _evidence(frame: Exposure, before: Exposure, after: Exposure) -> float:
     """For the chart after the frame."""
-    first, second = ((_stray(frame, chart) or 0) / _USUAL_STRAY for chart in (before, after))
+    first, second = (_stray(frame.look.as_shot_white, chart) / _USUAL_STRAY for chart in (before, after))
     flashes = [each.look.settings.flash for each in (frame, before, after)]
     by_flash = (flashes[0] == flashes[2]) - (flashes[0] == flashes[1])
     return float(np.clip(first**2 - second**2, -_MOST_EVIDENCE, _MOST_EVIDENCE)) + _MOST_EVIDENCE * by_flash
@@ -164,43 +169,51 @@ class _Timeline:
     def _reason(self, at: int, chart: int, other: int | None) -> str:
         reason = "the chart before it" if chart < at else "the first chart, shot after it"
         if chart > at and other is not None:
-            by_light = _evidence(self.items[at], self.items[other], self.items[chart]) > _CLEAR_ODDS
-            reason = f"the chart after it, by {'its white balance or flash' if by_light else 'the gaps in time'}"
+            frame, before = self.items[at], self.items[other]
+            sign = "its white balance" if frame.look.settings.flash == before.look.settings.flash else "the flash"
+            by_light = _evidence(frame, before, self.items[chart]) > _CLEAR_ODDS
+            reason = f"the chart after it, by {sign if by_light else 'the gaps in time'}"
         count = len(self.set_ups[chart])
         return reason + f", as the best of {count} shots" * (count > 1)
 
     def _doubts(self, chart: int, run: range) -> list[str]:
         """Of the first frame of a run that leads away from its chart. The light may have changed without a new one."""
-        at, best = run[0], self.items[self._best(chart)]
-        frame, shots = self.items[at], [self.items[each] for each in self.set_ups[chart]]
+        best, shots = self.items[self._best(chart)], [self.items[each] for each in self.set_ups[chart]]
         doubts = [
             f"{shot.path} was shot with it, and shows another light"
             for shot in shots
             if shot.flaw < best.flaw + _CLEARLY_WORSE and max(np.divide(_apart(shot, best), (_USUAL_STRAY, 0.4))) > 1
         ]
-        if frame.look.settings.flash != best.look.settings.flash:
-            return [*doubts, "a flash fired for only one of the two"]
-        stray = min(_stray(frame, shot) or 0 for shot in shots)
-        if stray > _MOST_STRAY and (best.look.as_shot_white or self.balance_moves):
-            nearest = min(
-                (self.items[self._best(each)] for each in self.charts), key=lambda one: _stray(frame, one) or 0
-            )
-            better = f", and suits {nearest.path}" * ((_stray(frame, nearest) or 0) < _USUAL_STRAY)
-            return [*doubts, f"its recorded white balance is {math.expm1(stray):.0%} from the chart's{better}"]
-        tells_light = self.balance_moves and frame.look.as_shot_white and self._balance_is_right(best)
-        between = slice(min(at, chart), max(at, chart))
-        longest = float(self.gaps[between].max())
-        if longest == math.inf:
-            doubts.append("only one of the two records its time")
-        elif tells_light and stray <= _USUAL_STRAY and longest < _LONG_PAUSE:
-            pass
-        elif self.pauses[between].any():
-            doubts.append(f"a pause of {_duration(longest)} lies between them, in which the light may have changed")
-        elif unusable := self._unusable_chart(chart, at):
-            doubts.append(f"{unusable} lies between them, and shows a chart that could not be used")
-        elif not tells_light and (warmth := self._warmth(run, best)):
-            doubts.append(f"its brightest colors are far {warmth} than the chart's light")
-        return doubts
+        beyond = itertools.takewhile(lambda at: at == run[0] or not self.pauses[min(at, at - run.step)], run)
+        looks = [self.items[at].look for at in itertools.islice(beyond, _NEIGHBORS)]
+        return [*doubts, *filter(None, [self._other_light(chart, run[0], looks)])]
+
+    def _other_light(self, chart: int, frame: int, looks: Sequence[Look]) -> str:
+        """The best sign of one. `looks` are the frame's, and those of the frames just beyond it."""
+        best, shots = self.items[self._best(chart)], [self.items[each] for each in self.set_ups[chart]]
+        if looks[0].settings.flash != best.look.settings.flash:
+            return "a flash fired for only one of the two"
+        recorded, usual = looks[0].as_shot_white, _middle(look.as_shot_white for look in looks)
+        own, shared = (min(_stray(white, shot) for shot in shots) for white in (recorded, usual))
+        if (own > _MOST_STRAY or (shared > _USUAL_STRAY and own > SAME_LIGHT)) and self.balance_moves:
+            nearest = min((self.items[self._best(at)] for at in self.charts), key=lambda shot: _stray(recorded, shot))
+            better = f", and suits {nearest.path}" * (_stray(recorded, nearest) < min(own, _USUAL_STRAY))
+            return f"its recorded white balance is {math.expm1(own):.0%} from the chart's{better}"
+        between = slice(min(frame, chart), max(frame, chart))
+        if (longest := float(self.gaps[between].max())) == math.inf:
+            return "only one of the two records its time"
+        tells_light = self.balance_moves and recorded and self._balance_is_right(best)
+        if tells_light and shared <= SAME_LIGHT and longest < _LONG_PAUSE:
+            return ""
+        if self.pauses[between].any():
+            return f"a pause of {_duration(longest)} lies between them, in which the light may have changed"
+        if unusable := self._unusable_chart(chart, frame):
+            return f"{unusable} lies between them, and shows a chart that could not be used"
+        if tells_light or best.white is None or not (color := _middle(look.brightest for look in looks)):
+            return ""
+        shift = math.log(color[2] / color[0] * best.white[0] / best.white[2])
+        warmth = "cooler" if shift > 0 else "warmer"
+        return f"its brightest colors are far {warmth} than the chart's light" * (abs(shift) > _OTHER_WARMTH)
 
     @staticmethod
     def _balance_is_right(chart: Exposure) -> bool:
@@ -214,13 +227,6 @@ class _Timeline:
         passed = (self.items[at] for at in range(chart + side, frame + side, side))
         later = itertools.dropwhile(lambda each: each.look.problem, passed)
         return next((each.path for each in later if each.look.problem), None)
-
-    def _warmth(self, run: range, chart: Exposure) -> str:
-        """The last sign of another light. A subject may be of any color, so the frames beyond count too."""
-        assert chart.white is not None
-        colors = np.array([color for at in run[:25] if (color := self.items[at].look.brightest)] or [chart.white])
-        shift = np.median(np.log(colors[:, 2] / colors[:, 0])) - math.log(chart.white[2] / chart.white[0])
-        return "" if abs(shift) < _OTHER_WARMTH else "cooler" if shift > 0 else "warmer"
 
 
 def _duration(seconds: float) -> str:

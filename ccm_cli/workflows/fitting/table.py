@@ -89,7 +89,8 @@ def treatment_of(table: PatchTable, data: Training, spec: Spec, options: FitOpti
         raise CcmError(f"{spelled('tone')} on cannot work: the table pools several lights.")
     correct = mode == "on" or (mode == "auto" and (spec.method.ours or options.for_one_picture) and not obstacle)
     suits_a_curve = spec.method.ours and not data.pooled and len(np.unique(data.groups)) >= FEWEST_FOR_A_CURVE
-    tone = options.tone == "on" or (options.tone == "auto" and table.record().is_rendered and suits_a_curve)
+    has_curve = table.record().is_rendered or table.record().matches_picture
+    tone = options.tone == "on" or (options.tone == "auto" and has_curve and suits_a_curve)
     return Treatment(correct, tone, options.for_one_picture)
 
 

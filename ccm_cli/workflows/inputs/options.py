@@ -6,15 +6,19 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import Space, space_named
 from ccm_cli.develop.picture import Rendering
 from ccm_cli.develop.shooting import Shooting, White, parse_white
 from ccm_cli.errors import CcmError, Notice, bare_name, spelled, unknown
 from ccm_cli.evaluation.gate import Gate
+from ccm_cli.formats.captures import Capture, capture_of
+from ccm_cli.formats.kinds import PICTURE, RAW_FILE, kind_of
 from ccm_cli.formats.profile.icc_space import read_space
 from ccm_cli.formats.settings.limits import LimitsFile, presets, read_limits
-from ccm_cli.formats.table.tables import read_table
+from ccm_cli.formats.table.tables import is_table, read_table
 from ccm_cli.models.training import prepare
 from ccm_cli.names import METRICS, SPACES
 from ccm_cli.patches import PatchTable
@@ -37,12 +41,31 @@ def load_white(value: Any) -> White:
     if isinstance(value, str | os.PathLike):
         with contextlib.suppress(ValueError):
             return parse_white(value)
+        if kind_of(Path(value)) in (RAW_FILE, PICTURE):
+            raise CcmError(
+                f"{spelled('white')} {value}: for a chart shot, give its table from ccm extract. For a gray card, "
+                f"apply and measure take its place as {spelled('white_region')}."
+            )
         value = read_table(Path(value)) if os.path.exists(value) or Path(value).suffix[1:2].isalpha() else value
     return parse_white(_white_of_table(value.checked()) if isinstance(value, PatchTable) else value)
 
 
 def load_shooting(values: Values) -> Shooting:
-    return settings_from(Shooting, values, white=load_white, light=load_lamp)
+    """With a gray card's region, `white` is the capture that shows the card, which is `Developing.gray_card`."""
+    own = {**values, "white": None} if values.get("white_region") is not None else values
+    return settings_from(Shooting, own, white=load_white, light=load_lamp)
+
+
+def _load_gray_card(values: Values) -> Capture | None:
+    if values.get("white_region") is None or (white := values.get("white")) is None:
+        return None
+    is_file = isinstance(white, str | os.PathLike) and (os.path.exists(white) or Path(white).suffix[1:2].isalpha())
+    if (is_file and not is_table(Path(white))) or np.ndim(white) > 1:
+        return parsed("white", white, capture_of)
+    raise CcmError(
+        f"with {spelled('white_region')}, {spelled('white')} names the capture that shows the gray card. Leave it out "
+        "if each picture shows one."
+    )
 
 
 def load_space(value: object) -> Space:
@@ -63,6 +86,7 @@ class Developing:
     decode: DecodeOptions = field(default_factory=DecodeOptions)
     shooting: Shooting = group(load_shooting)
     rendering: Rendering = group(load_rendering)
+    gray_card: Capture | None = group(_load_gray_card)
 
 
 def _limits_named(path: Path) -> tuple[LimitsFile, str | None]:

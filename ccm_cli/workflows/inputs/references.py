@@ -16,6 +16,7 @@ from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.colorimetry.spaces import D50, adaptation, same_white
 from ccm_cli.colorimetry.spectra import Spectra, tristimulus_weights
 from ccm_cli.errors import CcmError, Notice, some_of, spelled
+from ccm_cli.formats.kinds import PICTURE, RAW_FILE, kind_of
 from ccm_cli.formats.settings.builtin_charts import (
     builtin_file,
     check_design,
@@ -41,11 +42,14 @@ _WHITES_TO_TRY = ("D50", "D65", "A", "C", "D55", "D75")
 
 def load_chart(name: str | None, reference: Path | None, illuminant: str | None) -> tuple[Chart, tuple[Notice, ...]]:
     """`illuminant` None is D50, or the reference's own light where it has no spectra and names one."""
-    name = name or DEFAULT_CHART
+    name, is_named = name or DEFAULT_CHART, bool(name)
     light = load_light(illuminant) if illuminant else None
     file, notices = _layout_file(name), tuple[Notice, ...]()
     check_design(file, name)
-    if reference := reference or file.reference:
+    if (reference := reference or file.reference) and _is_picture(reference):
+        known = file.published.chart if file.published else None
+        return _from_picture(reference, file.layout, known, illuminant, is_named=is_named)
+    if reference:
         chart, notices = chart_from(read_reference(reference), file.layout, light, file.design)
     elif file.published:
         chart = file.published.under(light)
@@ -65,6 +69,20 @@ def load_chart(name: str | None, reference: Path | None, illuminant: str | None)
             f"{name}: this layout has no colors of its own. Give {spelled('reference')}, or a 'reference' key in it."
         )
     return with_estimated_spectra(chart) if file.estimate_spectra else chart, notices
+
+
+def _is_picture(path: Path) -> bool:
+    return kind_of(path) in (PICTURE, RAW_FILE)
+
+
+def _from_picture(
+    path: Path, layout: Layout, known: Chart | None, illuminant: str | None, *, is_named: bool
+) -> tuple[Chart, tuple[Notice, ...]]:
+    from ccm_cli.workflows.inputs.reference_picture import chart_in_picture  # loads OpenCV
+
+    if illuminant:
+        raise CcmError(f"{spelled('illuminant')} does not apply to a picture as the reference, which has no spectra.")
+    return chart_in_picture(path, layout, known, is_named=is_named)
 
 
 def _builtin_name(name: str) -> str | None:
@@ -90,6 +108,8 @@ def chart_for_model(
     if stored and not (reference or illuminant) and name in (None, stored.layout.name):
         return stored, ()
     if stored and reference and not name:
+        if _is_picture(reference):
+            return _from_picture(reference, stored.layout, stored, illuminant, is_named=True)
         files, theirs = read_reference(reference), stored.reference.illuminant
         light = illuminant or (theirs if files[0].spectra and datasets.illuminant(theirs) else None)
         return chart_from(files, stored.layout, load_light(light) if light else None)
