@@ -1,4 +1,4 @@
-"""Photographs the tops of two reports for the manual's guides. It needs Chromium.
+"""Photographs the tops of three reports for the manual's guides. It needs Chromium.
 
 Usage: python sample_data/reports.py docs
 """
@@ -10,6 +10,7 @@ from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
+import shoot_card
 import tifffile
 from playwright.sync_api import sync_playwright
 
@@ -25,7 +26,9 @@ def write_reports(chart: Path) -> None:
     picture = ccm_cli.read_image(chart)
     for name, gains in (("golden", 1), ("today", np.array([0.93, 0.88, 0.8]))):
         tifffile.imwrite(f"{name}.tif", np.uint16(65535 * (picture * gains).clip(0, 1)), photometric="rgb")
+    shoot_card.main(Path("card"))
     for line, code in (
+        (f"correct card -o corrected --carry {CHART} --report whole-card.html", 0),
         (f"calibrate chart.dng {CHART} -o stand", 0),
         ("apply stand chart.dng --exposure chart --space ecirgb-v2 -o masters", 0),
         (f"evaluate --embedded masters/chart.tif {CHART} --limits fadgi-4 --report standard-report.html", 0),
@@ -40,7 +43,7 @@ def main(target: Path, chart: Path) -> None:
         write_reports(chart)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
         for report in Path(folder).glob("*.html"):
-            page = browser.new_page(viewport={"width": 1000, "height": 440})
+            page = browser.new_page(viewport={"width": 1000, "height": 925 if "card" in report.stem else 440})
             page.goto(report.as_uri())
             page.screenshot(path=target / f"{report.stem}.png")
 

@@ -124,7 +124,7 @@ def memory(data: Data) -> None:
 
 def card_memory(data: Data) -> None:
     """Each frame is a file of its own, since a copy would not be searched again."""
-    rows, picture = [], photograph(data)[::10, ::10]
+    rows, picture = [], np.linspace(0.1, 0.5, 400)[:, None, None] * np.ones((600, 1)) * camera().weights.sum(axis=1)
     frame, chart = (
         camera().shoot(picture),
         camera().shoot_chart(load_reflectances("colorchecker24-2005"), (400, 600))[0],

@@ -39,12 +39,15 @@ def command(session: Session, model_path: Path, inputs: tuple[Path, ...], output
       ccm apply model.json chart.dng -o preview.png --space srgb --exposure chart
       ccm apply model.json patches.csv -o xyz.csv
     """
-    from ccm_cli.present.batches import application_files
     from ccm_cli.workflows.apply.run import ApplySettings, apply_model
     from ccm_cli.workflows.inputs.model_argument import load_first_argument
 
     model, settings = load_first_argument("apply", model_path, inputs), options.settings(ApplySettings, values)
-    wanted = application_files(values["report"], values["summary"])
+    wanted = []
+    if values["report"] or values["summary"]:
+        from ccm_cli.present.batches import application_files
+
+        wanted = application_files(values["report"], values["summary"])
     with session.following("Correcting", partial(_show, session)) as listener:
         batch = apply_model(model, inputs, output, settings, wanted, listener)
     session.warn(batch.notices)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ccm_cli.errors import Notice
 from ccm_cli.evaluation.gate import NOT_MEASURED, SEVERITY
+from ccm_cli.formats.files import same_file
 from ccm_cli.formats.kinds import REPORT, SUMMARY
 from ccm_cli.formats.outputs import Product, T, products
 from ccm_cli.present import summaries
@@ -44,7 +45,9 @@ def correction_files(folder: Path, report: Path | None, summary: Path | None) ->
     from ccm_cli.workflows.correct.run import SUMMARY_NAME
 
     usual = replace(_own_summary(folder / SUMMARY_NAME, correction_entries)[0], even_in_a_dry_run=False)
-    return [usual, *_own_summary(summary, correction_entries), *products((report, REPORT, _correction_page))]
+    own = _own_summary(summary, correction_entries)
+    both = own if summary and same_file(summary, usual.path) else [usual, *own]
+    return [*both, *products((report, REPORT, _correction_page))]
 
 
 def _own_summary(path: Path | None, entries: Callable[[T], list[Entry]]) -> list[Product[T]]:

@@ -156,10 +156,22 @@ def test_bad_input_is_named(model, cause):
         ("fit", fit, ("overwrite", "list_models")),
         ("evaluate", evaluate, ()),
         ("measure", ccm_cli.measure, ()),
+        ("correct", ccm_cli.correct_folder, ()),
         (
             "apply",
             Model.correct,
-            ("format", "compress", "metadata", "recursive", "dry_run", "overwrite", "scheduler", "timeout"),
+            (
+                "format",
+                "compress",
+                "metadata",
+                "recursive",
+                "dry_run",
+                "overwrite",
+                "scheduler",
+                "timeout",
+                "report",
+                "summary",
+            ),
         ),
     ],
 )

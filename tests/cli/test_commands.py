@@ -134,7 +134,7 @@ def test_outputs_never_cost_an_input_or_leave_half_a_file(refused, chart_csv, mo
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda model: model.update(version=3), "version 3, newer"),
+        (lambda model: model.update(version=4), "version 4, newer"),
         (lambda model: model.pop("stages"), "'stages' is missing"),
         (lambda model: model["stages"][0].update(matrix=[[1, 2], [3, 4]]), "shape"),
         (lambda model: model["stages"][1]["matrices"][0][0].reverse(), "do not meet"),

@@ -48,6 +48,7 @@ USES = (
     "correct shot.dng --chart colorchecker24-2005 --carry --plan plan.csv -m wpcc --cv none -o out",
     f"measure {_DUMP} --model model.json {_LIGHT} --regions regions.yaml -o out/colors.csv",
 )
+NOT_WITH_A_TABLE = {("simulate", "dark"), ("apply", "report"), ("apply", "summary")}
 NAMED_INSIDE = {"layout.yaml": "colors.csv", "config.yaml": "config-camera.csv", "tables": "tables/today.csv"}
 OUTPUTS = {
     name: [option for option in command.params if option.type is options.OUTPUT]
@@ -122,7 +123,7 @@ def _with_output(words, option):
     """The command with this output too, and the place of its name."""
     if flag := next((flag for flag in option.opts if flag in words), None):
         return words, words.index(flag) + 1
-    return [*words, option.opts[0], f"out/{option.name}{Path(option.metavar).suffix}"], len(words) + 1
+    return [*words, option.opts[0], f"out/own-{option.name}{Path(option.metavar).suffix}"], len(words) + 1
 
 
 def _contents():
@@ -136,7 +137,7 @@ def test_no_output_costs_a_raw_file_a_foreign_table_or_an_input(ccm, inputs, use
     read = [path for path in (*words, *(NAMED_INSIDE.get(word, "") for word in words)) if os.path.isfile(path)]
     before, places = _contents(), []
     for option in OUTPUTS[name]:
-        if not (name == "simulate" and option.name == "dark" and use.endswith(".csv")):  # a table has no dark frame
+        if not (use.endswith(".csv") and (name, option.name) in NOT_WITH_A_TABLE):
             words, place = _with_output(words, option)
             places.append(place)
 

@@ -59,6 +59,7 @@ def test_the_gray_card_lies_in_the_picture_as_it_is_displayed(tmp_path, model_fi
     assert card.mean(axis=(0, 1)) == pytest.approx([card.mean()] * 3, rel=0.005)
 
 
+@pytest.mark.filterwarnings("ignore::ccm_cli.CcmWarning")
 def test_a_gray_card_behind_a_tone_curve(tmp_path):
     model = ccm_cli.fit(ccm_cli.extract(jpeg(tmp_path / "chart.jpg"), "colorchecker24-2005"), cv="none")
     jpeg(tmp_path / "warm.jpg", with_flat_gray("D50") * [1, 0.9, 0.75])

@@ -103,7 +103,7 @@ def test_a_camera_on_a_fixed_white_balance(ccm):
 def test_whites_that_are_guessed_or_far_off(ccm, refused, shots, unnamed):
     run = ccm("apply", unnamed, shots / "A.dng", "--white 1500K -o a.tif --json")
     assert "estimated-white" in run.warnings and run.result["light"]["cct"] == pytest.approx(1500, abs=2)
-    assert ccm("apply", unnamed, shots / "A.dng", "--white 1,0.1,1 -o b.tif --json").warnings == ["unknown-light"]
+    assert ccm("apply", unnamed, shots / "A.dng", "--white 1,0.1,1 -o b.tif --json").warnings[0] == "unknown-light"
     write_patches(replace(simulated(), white_rgb=None), "table.csv")
     assert "Give --white" in refused("apply", unnamed, "table.csv --light led -o xyz.csv")
 

@@ -29,7 +29,7 @@ def chart_in_picture(
     """`known` has the colors that the card usually has. Unless it `is_named`, the card may be any grid of patches."""
     frame = Profile().decoder(DecodeOptions()).read(path)
     if frame.colors is None:
-        raise CcmError(f"{path}: it holds a camera's values. {spelled('reference')} takes a finished picture.")
+        raise CcmError(f"{path}: this is a RAW file. {spelled('reference')} takes a finished picture, or a table.")
     if frame.orientation != 1:  # which way up the card stands decides its patches' names
         frame = replace(frame, data=as_displayed(frame.data, frame, None), alpha=None, orientation=1)
     levels, notices = clip_levels(frame), Profile().notices_for(frame.colors)
