@@ -95,7 +95,7 @@ batch = together(
     of_running("--scheduler", "ADDRESS", "Send the files to a Dask cluster with shared storage."),
 )
 rerun = together(
-    of_running("--dry-run", None, "Say what would be written, skipped or refused, and write nothing."),
+    of_running("--dry-run", None, "Say what would be written, skipped or refused, and write only --summary."),
     of_running("--overwrite", None, "Replace outputs that are not up to date."),
 )
 

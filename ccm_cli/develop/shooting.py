@@ -196,8 +196,8 @@ def _matching_notices(frame: Frame, model: FittedModel, conditions: Conditions) 
         )
     if model.level_in(conditions) is None:
         doubts.append(
-            "the model does not record how its chart was exposed under this light, so the exposure was matched to that "
-            "of its first light, and the lightness may be far off. Calibrate again, from captures with their settings"
+            "the model does not record how bright this light is, so the exposure was matched to the chart shot of its "
+            "first light, and the lightness may be far off. Calibrate again, with a chart shot in this light"
         )
     if frame.settings.flash:
         doubts.append("a flash fired, whose light does not follow the exposure time, so its lightness may be off")

@@ -92,7 +92,7 @@ def clipping_remarks(done: Delivered | None, least: float = 0.0) -> list[str]:
 def application_entries(batch: Application) -> list[Entry]:
     model = batch.model
     several = isinstance(model.lights, ChartLights) and len(model.lights.shots) > 1
-    chart = model.table_name if several else model.capture.capture or model.table_name
+    chart = model.table_name.removesuffix(", light 1") if several else model.capture.capture or model.table_name
     return [Entry(outcome, outcome.value, "frame", chart if outcome.value else "") for outcome in batch.outcomes]
 
 

@@ -29,7 +29,7 @@ def is_dark_frame(frame: Frame) -> bool:
     levels, noise = _levels_and_noise(frame)
     noise = max(noise, step / 2)
     # A file's black level is a whole number, and less exact in strong noise.
-    if not (levels.max() < _BRIGHTEST and np.ptp(levels) <= _TINT * np.abs(levels).max() + step + noise / 2):
+    if not (levels.max() < _BRIGHTEST and np.ptp(levels) <= _TINT * np.abs(levels).max() + step + noise / 4):
         return False
     signal = np.nan_to_num(frame.signal(), copy=False, posinf=1, neginf=0)
     around = cv2.medianBlur(signal, 3)
@@ -67,7 +67,7 @@ def _shows_light(blocks: Array, side: int, noise: float, step: float) -> bool:
     return bool(
         np.abs(detail).max() > _ROUGHNESS * glow + _HOT * scatter + 4 * step / side**0.5
         or detail.std() > _ROUGHNESS * glow / 8 + scatter
-        or np.abs(color).max() > _TINT * glow + 1.5 * scatter
+        or np.abs(color).max() > _TINT * glow + 0.7 * scatter + noise / 25
     )
 
 

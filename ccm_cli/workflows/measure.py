@@ -216,7 +216,8 @@ def measure(
 ) -> Measured:
     """The `wanted` files are written if any region could be measured."""
     outputs, batch, decoder = [*wanted, *targets((settings.overlay, OVERLAY))], settings.batch, measurer.decoder
-    used = [path for path in noted_inputs() if path not in given]  # a mask or a dark frame in the folder is no input
+    # A mask or a dark frame in the folder is no input, but a picture with a gray card is.
+    used = [path for path in noted_inputs() if path not in (*given, settings.developing.gray_card)]
     listed = inputs_among(given, decoder.suffixes, batch, outputs, used, finished=measurer.corrector is None)
     regions, names, about_regions = measurer.regions, [""], list[Notice]()
     if isinstance(regions, RegionFolder):

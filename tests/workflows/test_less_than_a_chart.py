@@ -30,6 +30,7 @@ def with_flat_gray(light):
     return picture
 
 
+@pytest.mark.filterwarnings("ignore::ccm_cli.CcmWarning")
 def test_a_gray_card_gives_the_light_as_the_true_white_would(ccm, model_file):
     model, white = model_file("auto"), simulated(light="A").white_rgb[0]
     shoot("card.dng", with_flat_gray("A")), raw("plain.dng", "A")
@@ -39,6 +40,7 @@ def test_a_gray_card_gives_the_light_as_the_true_white_would(ccm, model_file):
     assert own == pytest.approx(true, abs=0.05) and other == pytest.approx(true, abs=0.05) and true < 2.7
     result = ccm("apply", model, "plain.dng -o a.tif --format tiff-float --json --white card.dng", ON_GRAY)
     assert result.result["light"]["cct"] == pytest.approx(2856, abs=150) and not result.warnings
+    assert len(ccm_cli.measure(".", REGIONS[:1], model, white="card.dng", white_region=GRAY)) == 3
     again = ccm_cli.load_model(model).correct("plain.dng", white="card.dng", white_region=GRAY)
     assert np.array_equal(again, tifffile.imread("a.tif"))
     shoot("card.dng", with_flat_gray("F11"))

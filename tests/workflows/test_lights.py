@@ -269,6 +269,7 @@ def test_each_of_a_models_lights_keeps_its_own_exposure(ccm):
     gray = [{"x": 130, "y": 118, "width": 6, "height": 6}]  # neutral 5
     rows = measure("charts", gray, "cal", white="as-shot", match_exposure=True)
     assert [row["L"] for row in rows] == pytest.approx([50.9] * 3, abs=1)
+    assert "other-exposure" in ccm("apply cal frames/0.dng -o b.tif --white 5000K --match-exposure --json").warnings
     # A model without those levels gives the numbers that it always gave, and says so.
     model = json.loads(Path("cal/model.json").read_text())
     assert model["version"] == 3 and all(shot.pop("level") for shot in model["lights"]["shots"][1:])

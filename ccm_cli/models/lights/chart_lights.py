@@ -107,8 +107,11 @@ class ChartLights:
 
     def level_under(self, white: Array, lamp: Lamp | None) -> float | None:
         used, shares = self._nearest(white, lamp)
-        levels = [1.0 if shot is self.shots[0] else shot.level for shot in used]
-        return None if None in levels else float(np.prod(np.array(levels) ** shares))
+        levels = np.array([1.0 if shot is self.shots[0] else shot.level or np.nan for shot in used])
+        # A light that was never shot need not be as bright as the one that is nearest in color.
+        is_shot = min(white_distance(white, shot.white_rgb) for shot in used) < 3 * SAME_LIGHT
+        is_known = np.isfinite(levels).all() and (is_shot or np.abs(np.log2(levels)).max() < 0.1)
+        return float(np.prod(levels**shares)) if is_known else None
 
     def for_light(self, white: Array, lamp: Lamp | None) -> tuple[Chain, LightSeen]:
         (used, shares), own_white = self._nearest(white, lamp), self.shots[0].white_rgb

@@ -31,12 +31,19 @@ class Assignment:
     digest: str = ""  # the capture's
     ingredients: tuple[object, ...] = ()  # the digests of the other captures that shape its pixels
     matches_exposure: bool = False
+    chart_digest: str = ""  # for a frame that got a chart shot's model
     is_in_plan: bool = False  # the user's plan names its chart
+    overrules: bool = False  # and that is another than it would have got
     notices: tuple[Notice, ...] = ()
 
     def as_data(self) -> dict[str, Any]:
         """For the picture's model file, where `measure` and a rerun find it."""
-        about = {"chart": str(self.chart), "planned": self.is_in_plan, "darks": [path.name for path in self.darks]}
+        about = {
+            "chart": str(self.chart),
+            "chart_digest": self.chart_digest,
+            "planned": self.overrules,
+            "darks": [path.name for path in self.darks],
+        }
         return about | {"notices": [vars(notice) for notice in self.notices]}
 
     @property

@@ -1,19 +1,23 @@
 """`correct --carry`: from a card's captures to what each of them gets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.formats.table.plan import Names, PlanRow
+from ccm_cli.models.model import FittedModel
 from ccm_cli.record import CameraSettings, exposure_ratio
 from ccm_cli.sensor.dark import differences
 from ccm_cli.workflows.batch.runner import BatchOptions
 from ccm_cli.workflows.batch.task import Listener, Outcome
 from ccm_cli.workflows.correct.assignment import CHART, DARK, FRAME, Assignment, chart_shot
 from ccm_cli.workflows.correct.corrector import ChartCorrector
+from ccm_cli.workflows.correct.findings import Findings
 from ccm_cli.workflows.correct.setups import ChartChoice, Exposure, choose_charts
 from ccm_cli.workflows.correct.survey import Look, Surveyor
+
+_MOST_UNEVEN = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,8 +150,10 @@ class _Sorter:
                 base, role=CHART, reason="it shows the chart", chart=path, model=look.model, ingredients=ingredients
             )
         choice = self.choices.get(path)
-        if path in self.plan:
-            choice = ChartChoice(Path(self.plan[path].chart), "the plan")
+        usual = choice.chart if choice else self.corrector.camera_file
+        # A row that was left as it was settles no doubt.
+        if path in self.plan and (look.model or Path(self.plan[path].chart) != usual):
+            choice, base = ChartChoice(Path(self.plan[path].chart), "the plan"), replace(base, overrules=True)
         elif look.problem:
             message = f"it shows the chart, but is treated as a frame without one: {look.problem.rstrip('.')}"
             base = replace(base, notices=(Notice("unusable-chart", message),))
@@ -161,14 +167,14 @@ class _Sorter:
             doubts = "; and ".join(choice.doubts)
             message = f"it got the chart {choice.chart}, but {doubts}. Check it, or give {spelled('plan')}"
             notices.insert(0, Notice("doubtful-chart", message))
-        if misfit := chart_shot(chart.model)[1].misfit:
-            notices.append(Notice("poor-fit", f"the model of its chart shot is poor (mean ΔE00 {misfit:.1f})"))
+        notices += _inherited(*chart_shot(chart.model))
         ingredients = (*base.ingredients, "by", chart.digest, *self.darks.get(choice.chart, {}).values())
         return replace(
             base,
             reason=choice.reason,
             chart=choice.chart,
             model=chart.model,
+            chart_digest=chart.digest,
             ingredients=ingredients,
             matches_exposure=matches,
             notices=(*base.notices, *notices),
@@ -204,6 +210,14 @@ class _Sorter:
             why = "no capture of its camera has its exposure time and ISO"
         message = f"it looks like a dark frame, so it is not written, and it is not subtracted either, since {why}"
         return Assignment(DARK, "a dark frame, not used", notices=(Notice("unused-dark", message),))
+
+
+def _inherited(model: FittedModel, findings: Findings) -> Iterator[Notice]:
+    """The faults of a chart shot that reach its frames."""
+    if findings.misfit:
+        yield Notice("poor-fit", f"the model of its chart shot is poor (mean ΔE00 {findings.misfit:.1f})")
+    if (uneven := max((max(each.uneven_light, each.shadow or 0) for each in model.shot), default=0)) > _MOST_UNEVEN:
+        yield Notice("uneven-light", f"the light on its chart varies by {uneven:.0%}, so its lightness is uncertain")
 
 
 def _matching(own: CameraSettings, chart: CameraSettings, name: str) -> tuple[bool, list[Notice]]:

@@ -44,17 +44,27 @@ class CorrectJob:
     delivery: Delivery
     recipe: Recipe
     thumbnails: Thumbnails | None
+    on_card: frozenset[str] = frozenset()  # the digests of all its captures
 
     def run(
         self, output: Path, sidecar: Path, given: Assignment | None, path: Path, threads: int
     ) -> Outcome[CorrectedPicture]:
         """Without an assignment, the picture is corrected by the chart that is in it."""
+        outcome = self._outcome(output, sidecar, given, path, threads)
+        if not (given and outcome.value):
+            return outcome
+        # A copy of the model's text in each result would make memory grow with the card.
+        return replace(outcome, value=replace(outcome.value, assignment=replace(given, model="")))
+
+    def _outcome(
+        self, output: Path, sidecar: Path, given: Assignment | None, path: Path, threads: int
+    ) -> Outcome[CorrectedPicture]:
         recipe = self.recipe.for_input(given.digest if given else stamp.file_digest(path))
         recipe = recipe.on_card(given.ingredients) if given else recipe
         kept = kept_stamp(output, lambda: recipe, self.delivery.overwrite)
         if kept and (known := self._known(path, output, kept, given)):
             return known
-        _require_own_model_file(sidecar, given, self.delivery.overwrite)
+        _require_own_model_file(sidecar, given, self.on_card, self.delivery.overwrite)
         if self.delivery.dry_run:
             planned = CorrectedPicture(Delivered(), None, given.findings if given else None, assignment=given)
             return Outcome(path, "planned", planned, notices=given.notices if given else ())
@@ -134,7 +144,7 @@ def left_over(output: Path) -> str:
     return f" {output} is from an earlier run." if output.exists() else ""
 
 
-def _require_own_model_file(path: Path, given: Assignment | None, overwrite: bool) -> None:
+def _require_own_model_file(path: Path, given: Assignment | None, on_card: frozenset[str], overwrite: bool) -> None:
     """Another program's sidecar, or a camera's model, may have that name."""
     require_replaceable(path)
     if not path.is_file() or not path.stat().st_size or overwrite:
@@ -142,9 +152,15 @@ def _require_own_model_file(path: Path, given: Assignment | None, overwrite: boo
     if not (stored := stored_in(path)):
         raise CcmError(f"the name for its model, {path}, is another file's. Give --overwrite to replace it.")
     earlier = stored.get("carried")
-    was_planned = isinstance(earlier, dict) and earlier.get("planned") and earlier.get("chart")
-    if was_planned and given and not given.is_in_plan and was_planned != str(given.chart):
-        raise CcmError(
-            f"a plan gave it the chart {was_planned}, and now it would get {given.chart}. Give that {spelled('plan')} "
-            f"again, or {spelled('overwrite')}."
-        )
+    if (
+        not (isinstance(earlier, dict) and given)
+        or given.is_in_plan
+        or earlier.get("chart_digest") == given.chart_digest
+    ):
+        return
+    # A new capture may change a frame's chart unasked. One that is missing, or a forgotten plan, may not.
+    change = f"the chart {earlier.get('chart')}, and now it would get {given.chart}"
+    if earlier.get("planned"):
+        raise CcmError(f"a plan gave it {change}. Give that {spelled('plan')} again, or {spelled('overwrite')}.")
+    if earlier.get("chart_digest") and earlier["chart_digest"] not in on_card:
+        raise CcmError(f"it had {change}, since that is not among the inputs. Add it, or give {spelled('overwrite')}.")

@@ -83,6 +83,7 @@ def correct_pictures(
         if settings.carry:
             surveyor = Surveyor(corrector, folder / MEMORY_NAME, saves=not delivery.dry_run)
             card = sort_card(captures, corrector, surveyor, planned, batch, listener)
+            job = replace(job, on_card=frozenset(given.digest for given in card.assignments.values()))
         done = _without_output(card, plan.outputs, listener) if card else {}
         given = {path: card.assignments[path] if card else None for path in captures if path not in done}
         # A worker keeps one mean of dark frames, so those that share it go together.

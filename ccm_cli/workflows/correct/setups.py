@@ -21,16 +21,17 @@ from ccm_cli.record import exposure_ratio
 from ccm_cli.workflows.correct.survey import Look
 
 # A gap is a pause if it is this many times the usual one, within these bounds in seconds.
-_PAUSE_FACTOR, _SHORTEST_PAUSE, _LONG_PAUSE = 4, 90, 1800
+_PAUSE_FACTOR, _SHORTEST_PAUSE, _LONG_PAUSE = 3, 90, 900
 _HANDLING = 10  # seconds, under which one gap says no more than another
 _CLEAR_ODDS, _SURE_ODDS = math.log(3), math.log(2)  # for the next chart, and how far from those it is still in doubt
 _UNUSED_CHART = math.log(2.5)  # the odds against a chart shot that serves no frame
 # These are `white_distance`s: how far an automatic white balance strays in one light, usually and at most.
 _USUAL_STRAY, _MOST_STRAY = 0.06, 0.1
 _MOST_EVIDENCE = 4.0  # of one frame's white balance, which its subject can mislead
-_CLEARLY_WORSE = 1.5  # as a `flaw`
+_ABOUT_AS_GOOD, _CLEARLY_WORSE = 0.5, 1.5  # as a `flaw`
+_VERY_SAME = (0.01, 0.04)  # two lights, in color and in stops
 _NEIGHBORS = 25  # frames that are judged together, since one frame's subject may be of any color
-_OTHER_WARMTH = 0.55  # in log B/R, between a chart's white and the brightest colors of the frames
+_OTHER_WARMTH = 0.45  # in log B/R, between a chart's white and the brightest colors of the frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,9 +121,13 @@ class _Timeline:
         self.balance_moves = any(white_distance(white, recorded[0]) > 0.005 for white in recorded)
 
     def _best(self, chart: int) -> int:
-        """Shots that differ only by their noise keep their order."""
-        least = min(self.items[at].flaw for at in self.set_ups[chart])
-        return next(at for at in self.set_ups[chart] if self.items[at].flaw <= least + 0.1)
+        """The shot that serves in its place. A good one gives way only to an earlier one of the very same light."""
+        shots = self.set_ups[chart]
+        least = min(self.items[at].flaw for at in shots)
+        good = [at for at in shots if self.items[at].flaw <= least + _ABOUT_AS_GOOD]
+        nearest = self.items[min(good, key=lambda at: abs(at - chart))]
+        same = [at for at in good if max(np.divide(_apart(self.items[at], nearest), _VERY_SAME)) <= 1]
+        return next(at for at in same if self.items[at].flaw <= min(self.items[each].flaw for each in same) + 0.1)
 
     def _joins(self, before: int, after: int) -> bool:
         first, second = self.items[self._best(before)], self.items[after]
@@ -174,7 +179,7 @@ class _Timeline:
             by_light = _evidence(frame, before, self.items[chart]) > _CLEAR_ODDS
             reason = f"the chart after it, by {sign if by_light else 'the gaps in time'}"
         count = len(self.set_ups[chart])
-        return reason + f", as the best of {count} shots" * (count > 1)
+        return reason + f", chosen among {count} shots" * (count > 1)
 
     def _doubts(self, chart: int, run: range) -> list[str]:
         """Of the first frame of a run that leads away from its chart. The light may have changed without a new one."""

@@ -104,6 +104,7 @@ def test_a_missing_chart_is_a_doubt_that_reaches_the_samples(ccm, card):
     assert "Measured: doubtful" in page and page.index("card/warm.dng") < page.index("card/frame.dng")
     Path("regions.yaml").write_text("regions: [{x: 5, y: 5, width: 10, height: 10}]")
     assert ccm("measure out -o colors.csv --regions regions.yaml --json").warnings == ["doubtful-chart"]
+    assert "doubtful-chart" in ccm(QUICK, "--plan", shutil.copy("out/summary.csv", "plan.csv")).warnings
 
 
 def test_a_body_without_a_chart_fails_alone_or_gets_the_model(ccm, card):
@@ -136,7 +137,7 @@ def test_the_best_of_several_shots_serves_and_an_unusable_one_is_a_frame(ccm, ca
     card(replace(CHART, name="blown.dng", seconds=6, stops=2.7))
     result = ccm(QUICK)
     assert charts(result) == {"blown": "chart", "chart": "chart", "frame": "chart", "veiled": "veiled"}
-    assert "unusable-chart" in result.warnings and "best of 2" in by_name(result)["frame"]["reason"]
+    assert "unusable-chart" in result.warnings and "among 2" in by_name(result)["frame"]["reason"]
 
 
 def test_a_frame_has_its_charts_verdict(ccm, card):
@@ -186,7 +187,10 @@ def test_a_rerun_redoes_what_new_files_change_and_searches_only_them(ccm, card, 
     assert written(ccm(QUICK, code=3)) == {"warm", "warm_chart"}
     searched.clear()
     assert written(ccm(QUICK, "--format png", code=3)) and not searched
-    # Other options, and pixels that were edited, still take --overwrite.
+    # Other options, and a chart that has gone, still take --overwrite.
+    Path("card/warm_chart.dng").rename("gone.dng")
+    assert "not among the inputs" in by_name(ccm(QUICK, code=3))["warm"]["message"]
+    Path("gone.dng").rename("card/warm_chart.dng")
     assert "--overwrite" in ccm(QUICK, "--space srgb", code=2).err
     Path("out/.ccm-survey").write_text("damaged")
     assert not written(ccm(QUICK, code=3)) and len(set(searched)) == 5

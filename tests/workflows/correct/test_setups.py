@@ -92,7 +92,9 @@ def test_a_bad_chart_shot_does_not_spoil_a_good_one_wherever_it_lies():
 
 def test_two_good_shots_that_disagree_are_a_doubt():
     dimmer = {"D5": lambda each: replace(each, white=each.white / 2)}
-    assert charts(shoot("D@0 D@5 d@10", **dimmer)) == "D@0?"
+    assert charts(shoot("D@0 D@5 d@10", **dimmer)) == "D@5?"
+    a_little = {"D30": lambda each: replace(each, white=each.white * 0.9)}
+    assert charts(shoot("d@0 D@10 D@30 d@40", **a_little)) == "D@10 D@30"
     assert charts(shoot("D@0 d@10 D@900 d@910", D900=dimmer["D5"])) == "D@0 D@900"
 
 
