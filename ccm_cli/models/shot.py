@@ -55,7 +55,9 @@ class ShotCorrection:
             if rows.sum() < FEWEST_PATCHES - 4:  # a fold has fewer patches than the table
                 continue
             rgb, xyz, centers, weight = data.rgb[rows], data.xyz[rows], data.centers[rows], data.weight[rows]
-            found = examine_lighting(rgb / data.white_rgb, xyz, data.white_xyz, centers, weight, tinted=tinted)
+            found = examine_lighting(
+                rgb / data.white_rgb, xyz, data.white_xyz, centers, weight, tinted=tinted, rendered=data.rendered
+            )
             corrected = found.lighting.corrected(rgb, centers, data.white_rgb)
             # As a ratio, so that a white that was given stays as it is when there is nothing to correct.
             before, after = (estimate_white(side, xyz, data.white_xyz, weight) for side in (rgb, corrected))

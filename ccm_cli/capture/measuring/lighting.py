@@ -17,6 +17,7 @@ from ccm_cli.capture.measuring.effects import (
     unknown_camera,
 )
 from ccm_cli.capture.measuring.shadow import Shadow, with_shadow
+from ccm_cli.colorimetry.cielab import are_neutral
 
 FEWEST_PATCHES = 16
 # The camera's own color errors mimic glare and slopes a little, so the bar is higher than for pure noise.
@@ -111,13 +112,23 @@ class LightingSurvey:
 
 
 def examine_lighting(
-    balanced: Array, xyz: Array, white: Array, centers: Array, weight: Array, *, tinted: bool = True
+    balanced: Array,
+    xyz: Array,
+    white: Array,
+    centers: Array,
+    weight: Array,
+    *,
+    tinted: bool = True,
+    rendered: bool = False,
 ) -> LightingSurvey:
     """From white-balanced patches, (n, 3). Unless it may be `tinted`, glare has the color of the white."""
     even = even_lighting(centers)
     patches = ShotPatches.of(balanced, xyz, white, even.terms(centers), weight, tinted=tinted)
     camera = unknown_camera(patches)
-    effects, shadow = with_shadow(patches, camera, solve(patches, camera))
+    effects, shadow = with_shadow(patches, camera, smooth := solve(patches, camera))
+    # A camera may render grays unlike colors. Taken for a shadow on their row, that would leave the grays tinted.
+    if rendered and shadow and (shadow.share(even.places(centers))[are_neutral(xyz, white)] > 0.5).all():
+        effects, shadow = smooth, None
     shown, unshrunk = (
         replace(even, glare=TO_CHANNELS @ values[GLARE], slopes=values[SLOPES], shadow=shadow)
         for values in (clearly_shown(effects, _BAR), effects.values)
