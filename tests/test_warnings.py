@@ -36,7 +36,9 @@ def affirmed(node):
 @functools.cache
 def raised():
     notices = [call for call in nodes("ccm_cli", ast.Call) if getattr(call.func, "id", "") == "Notice"]
-    return constants(first for call in notices for first in call.args[:1]) | set(PATCH_FAULTS)
+    return constants(first for call in notices for first in call.args[:1] if not isinstance(first, ast.Call)) | set(
+        PATCH_FAULTS
+    )
 
 
 def test_every_code_is_asserted_in_a_test():

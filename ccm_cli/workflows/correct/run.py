@@ -21,7 +21,7 @@ from ccm_cli.workflows.correct.carry import SortedCard, planned_charts, sort_car
 from ccm_cli.workflows.correct.corrector import ChartCorrector, CorrectSettings
 from ccm_cli.workflows.correct.job import CorrectedPicture, CorrectJob, left_over
 from ccm_cli.workflows.correct.sidecar import sidecar_for
-from ccm_cli.workflows.correct.survey import MEMORY_NAME, Surveyor
+from ccm_cli.workflows.correct.survey import MEMORY, MEMORY_NAME, Surveyor
 
 SUMMARY_NAME = "summary.csv"
 
@@ -77,8 +77,11 @@ def correct_pictures(
     recipe = Recipe.of([*corrector.ingredients(), *delivery.ingredients()])
     job = CorrectJob(corrector, delivery, recipe, plan.thumbnails(wanted, delivery))
     sidecars = {output: sidecar_for(output) for output in plan.outputs.values()}
-    others = [*sidecars.values(), *[folder / MEMORY_NAME] * settings.carry]
-    with plan.claimed([*(Target(path, None) for path in others), *wanted], delivery, folder):
+    others = [
+        *(Target(path, None) for path in sidecars.values()),
+        *[Target(folder / MEMORY_NAME, MEMORY)] * settings.carry,
+    ]
+    with plan.claimed([*others, *wanted], delivery, folder):
         card = None
         if settings.carry:
             surveyor = Surveyor(corrector, folder / MEMORY_NAME, saves=not delivery.dry_run)

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -16,6 +17,7 @@ from ccm_cli.capture.binning import bin_factor, binned
 from ccm_cli.capture.frame import Frame
 from ccm_cli.errors import CcmError
 from ccm_cli.formats.files import MEGABYTE, noting_inputs, read_bytes
+from ccm_cli.formats.kinds import Kind
 from ccm_cli.formats.outputs import write_files
 from ccm_cli.formats.picture import stamp
 from ccm_cli.formats.profile.model_json import format_model
@@ -28,6 +30,7 @@ from ccm_cli.workflows.batch.task import Listener, Outcome, Task
 from ccm_cli.workflows.correct.corrector import ChartCorrector
 
 MEMORY_NAME = ".ccm-survey"
+MEMORY = Kind("what ccm correct remembers of a card", ("",), lambda file: re.match(rb"[0-9a-f]{32}\n", file.head))
 _SECONDS_BETWEEN_SAVES = 30
 
 
