@@ -61,11 +61,11 @@ def _saved(save: Callable[[io.BytesIO], object]) -> bytes:
 
 def _carried(metadata: Metadata) -> object:
     """As far as the writers take it."""
-    kept = delivered(metadata, CameraSettings(), "all")[0]
+    kept = delivered(metadata, CameraSettings(), "all", "tiff")[0]
     return (
         _output(kept).exif_block(),
         exr_attributes.attributes_of(kept, CameraSettings()),
-        delivered(kept, CameraSettings(), "no-location"),
+        delivered(kept, CameraSettings(), "no-location", "tiff"),
     )
 
 

@@ -1,6 +1,6 @@
 """How a capture was shot and read. A table holds this as columns, and a model as JSON."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from typing import Any
@@ -101,6 +101,7 @@ class CaptureRecord:
     unique_model: str = ""
     serial: str = ""
     time: str = ""  # as in Identity
+    primaries: tuple[float, ...] = ()  # of a picture that states them: the x and y of its red, green and blue under D50
     # The cells that the fields would not give back as they were typed, so that saving again loses nothing.
     as_written: Mapping[str, str] = field(default_factory=dict, compare=False)
 
@@ -150,11 +151,12 @@ class CaptureRecord:
 
 RECORD_COLUMNS = tuple(item.name for item in fields(CaptureRecord) if item.name != "as_written")
 _NUMBER_COLUMNS = ("iso", "exposure_s", "f_number", "black_level", "white_level", "gain_iso")
-_LIST_COLUMNS = {"light_spectrum": 31, "as_shot_white": 3}
+_LIST_COLUMNS = {"light_spectrum": 31, "as_shot_white": 3, "primaries": 6}
 
 
 def _list_of(text: str, count: int) -> tuple[float, ...]:
-    numbers = tuple(value for part in text.split() if (value := to_number(part)) is not None and 0 <= value < 1e30)
+    low = -1 if count == _LIST_COLUMNS["primaries"] else 0  # a wide space's blue lies outside all colors
+    numbers = tuple(value for part in text.split() if (value := to_number(part)) is not None and low <= value < 1e30)
     return numbers if len(numbers) == count and max(numbers) > 0 else ()
 
 
@@ -184,8 +186,16 @@ def camera_notices(shots: Iterable[Identity], chart_shot: CaptureRecord) -> list
     return list(dict.fromkeys(notices))
 
 
-def gain_map_notices(table: CaptureRecord, chart_shot: CaptureRecord) -> list[Notice]:
-    """A warning if only one of the two had its lens shading corrected, and by a gain map."""
+def other_primaries(first: Sequence[float], second: Sequence[float]) -> bool:
+    """Whether both are known, and differ by more than two profiles of one space do."""
+    return any(abs(one - other) > 0.002 for one, other in zip(first, second, strict=False))
+
+
+def decoding_notices(table: CaptureRecord, chart_shot: CaptureRecord) -> list[Notice]:
+    """A warning if a table is in another color space, or if only one of the two had a gain map applied."""
+    if other_primaries(table.primaries, chart_shot.primaries):
+        message = "it was measured in another color space than the chart shot. Give its picture, which is converted"
+        return [Notice("other-decoding", message)]
     for word, mapped, other in (("with", table, chart_shot), ("without", chart_shot, table)):
         if (
             mapped.gain_map == "applied"

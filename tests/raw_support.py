@@ -32,9 +32,11 @@ def dng(pixels, pattern=RGGB, tags=(), black=BLACK, white=WHITE, codec=None, nam
     options |= {"metadata": None, "extratags": [(number, *entry, True) for number, entry in entries.items()]}
     options = ({"photometric": 32803} if pixels.ndim == 2 else {"photometric": 34892, "planarconfig": 1}) | options
     if codec:
-        corners = [(y, x) for y in range(0, pixels.shape[0], _TILE) for x in range(0, pixels.shape[1], _TILE)]
-        tiles = (codec[1](np.ascontiguousarray(pixels[y : y + _TILE, x : x + _TILE])) for y, x in corners)
-        options |= {"shape": pixels.shape, "dtype": pixels.dtype, "tile": (_TILE, _TILE), "compression": 8}
+        high, wide = options.setdefault("tile", (_TILE, _TILE))
+        padded = np.pad(pixels, [(0, -side % step) for side, step in zip(pixels.shape, (high, wide, 1), strict=False)])
+        corners = [(y, x) for y in range(0, pixels.shape[0], high) for x in range(0, pixels.shape[1], wide)]
+        tiles = (codec[1](np.ascontiguousarray(padded[y : y + high, x : x + wide])) for y, x in corners)
+        options |= {"shape": pixels.shape, "dtype": pixels.dtype, "compression": 8}
         tifffile.imwrite(name, tiles, **options)
         overwrite(name, {259: codec[0]})
     else:
@@ -50,6 +52,7 @@ def overwrite(path, values):
 
 
 LOSSLESS = (7, lambda tile: imagecodecs.ljpeg_encode(tile, bitspersample=16))
+JPEG_XL = (52546, lambda tile: imagecodecs.jpegxl_encode(tile, lossless=True, effort=1))
 LOSSY = (34892, lambda tile: imagecodecs.jpeg8_encode(tile, level=100, subsampling="444"))
 
 
@@ -180,3 +183,19 @@ def rw2(share=1.0, states_packing=True, dead=False):
     entries += [(271, 2, b"Panasonic\0"), (272, 2, b"DMC-TEST\0"), long(0x118, 512)]
     head = (b"IIU\0\x18\0\0\0".ljust(24, b"\0") + directory(entries, 24)).ljust(512, b"\0")
     return saved("shot.rw2", head + pixels[: int(share * len(pixels))])
+
+
+def in_pairs(tile):
+    """Lossless JPEG as converters write it: two components, each half as wide. This has no library to write it."""
+    pairs = tile.reshape(len(tile), -1, 2).astype(int)
+    predicted = np.roll(pairs, 1, axis=1)
+    predicted[:, 0] = np.vstack([[32768, 32768], pairs[:-1, 0]])
+    bits = ""
+    for miss in (pairs - predicted).ravel().tolist():
+        size = abs(miss).bit_length()
+        bits += f"{size:05b}" + (f"{miss if miss > 0 else miss + 2**size - 1:0{size}b}" if size else "")
+    bits += "1" * (-len(bits) % 8)
+    head = struct.pack(">3HBHHB6B", 0xFFD8, 0xFFC3, 14, 16, *pairs.shape, 0, 0x11, 0, 1, 0x11, 0)
+    head += struct.pack(">HHB16B17B", 0xFFC4, 36, 0, *[0] * 4, 17, *[0] * 11, *range(17))
+    head += struct.pack(">HH8B", 0xFFDA, 10, 2, 0, 0, 1, 0, 1, 0, 0)
+    return head + int(bits, 2).to_bytes(len(bits) // 8).replace(b"\xff", b"\xff\0") + b"\xff\xd9"

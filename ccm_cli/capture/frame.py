@@ -36,6 +36,7 @@ class FactoryMatrix:
     color_matrix: Array  # (3, 3) from XYZ under that light to the frame's signal, on no fixed scale
     forward_matrix: Array | None  # (3, 3) from the white-balanced signal to XYZ under D50
     source: str  # DNG or LibRaw
+    white: Array | None = None  # (3,) the light's XYZ, where the file describes it in place of a code
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,9 @@ class Frame:
     reach: Array | None = None  # the signal, before `gain`, at which each channel then saturates
     metadata: Any = None  # what the file says besides, for the formats layer to carry over into an output
     colors: Any = None  # what a picture says about its colors, likewise. None for camera data
+    primaries: Array | None = None  # (3, 3) from a picture's signal to XYZ under D50, as its file says
+    to_chart_shot: Array | None = None  # (3, 3) into the primaries of a model's chart shot, where those are others
+    hdr_gain_map: bool = False  # the file has one, which is not applied
     notices: tuple[Notice, ...] = ()
 
     @property
@@ -123,6 +127,10 @@ class Frame:
     def unapplied_gain_map(self) -> bool:
         """The file describes its lens shading, and nothing has corrected it."""
         return self.shading is not None and self.gain is None
+
+    def as_chart_shot(self, rgb: Array) -> Array:
+        """(..., 3) of its signal, as the chart shot would have held those colors."""
+        return rgb if self.to_chart_shot is None else rgb @ self.to_chart_shot.T
 
     def by_channel(self, values: Array) -> Array:
         """Three values, one for each channel, laid out to broadcast against `data`."""

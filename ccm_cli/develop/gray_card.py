@@ -30,7 +30,7 @@ def white_of_card(frame: Frame, region: tuple[float, ...], crop: Box | None, mod
         status = "noisy"
     if status != "ok" or card.blemished > _MOST_COVERED:
         raise CcmError(f"{spelled('white_region')} cannot be used: {_FAULTS.get(status, _FAULTS['uneven'])}.")
-    gray = card.mean * model.full_scale
+    gray = frame.as_chart_shot(card.mean) * model.full_scale
     if tone := model.linearizing_tone:  # a gray has the color of white only behind the curve
         linear, white = np.maximum(tone.apply(np.array([gray, model.white_rgb])), 1e-9)
         gray = tone.undo(linear[None] * white.max() / linear.max())[0]

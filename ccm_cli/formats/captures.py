@@ -19,7 +19,7 @@ from ccm_cli.formats.files import MAX_IMAGE_BYTES, check_readable, mapped, note_
 from ccm_cli.formats.kinds import RAW_FILE, RAW_MARKS, RAW_SUFFIXES, TIFF_MARKS, refuse_other_kind
 from ccm_cli.formats.metadata.directories import Content
 from ccm_cli.formats.metadata.header import Header
-from ccm_cli.formats.picture import bitmaps, exr, jpeg, plain_arrays, png, tiff
+from ccm_cli.formats.picture import bitmaps, exr, heic, jpeg, plain_arrays, png, tiff
 from ccm_cli.formats.picture.colors import SRGB_CURVES, Colors, Curves, srgb_colors
 from ccm_cli.formats.picture.content import Stored
 from ccm_cli.formats.raw import dump
@@ -36,7 +36,7 @@ _BARE_SUFFIXES = _DEPTH_SUFFIXES | {".raw", ".bin", ".bayer", ".dump"}
 DUMP_SUFFIXES = _BARE_SUFFIXES | {".pgm", ".npy"}  # these need a sensor file
 PICTURE_SUFFIXES = frozenset(
     (".tif", ".tiff", ".png", ".exr", ".jpg", ".jpeg", ".bmp", ".webp", ".ppm", ".pnm", ".pfm")
-)
+) | (heic.SUFFIXES if heic.is_readable() else frozenset())
 _HEAD_BYTES = 32
 # Long enough that a dump's first pixels will not spell them.
 _READERS: dict[bytes, Callable[[Path], Stored]] = {
@@ -45,6 +45,7 @@ _READERS: dict[bytes, Callable[[Path], Stored]] = {
     rb"\x76\x2f\x31\x01": exr.read_exr,
     rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0": bitmaps.read_bmp,
     rb"RIFF....WEBP": bitmaps.read_webp,
+    heic.MARK: heic.read_heic,
     rb"P[2356Ff]\s+(#|\d+\s+[#\d])": plain_arrays.read_pnm,
     rb"\x93NUMPY": plain_arrays.read_npy,
 }
@@ -52,6 +53,7 @@ _HEADER_READERS: dict[object, Callable[[Content], Header]] = {
     png.read_png: png.read_header,
     jpeg.read_jpeg: jpeg.read_header,
     exr.read_exr: exr.read_header,
+    heic.read_heic: heic.read_header,
     bitmaps.read_webp: bitmaps.read_webp_header,
 }
 _ARRAY_READERS = (plain_arrays.read_pnm, plain_arrays.read_npy)

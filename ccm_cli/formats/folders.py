@@ -9,13 +9,14 @@ from ccm_cli.errors import CcmError, Notice, some_of
 from ccm_cli.formats.captures import DUMP_SUFFIXES, PICTURE_SUFFIXES
 from ccm_cli.formats.files import note_inputs, same_file
 from ccm_cli.formats.kinds import KNOWN_SUFFIXES, OVERLAY, PATCH_TABLE, PICTURE, RAW_FILE, RAW_SUFFIXES, Glimpse
+from ccm_cli.formats.picture import heic
 from ccm_cli.formats.picture.stamp import is_stamped
 from ccm_cli.formats.unreadable import UNREADABLE_SUFFIXES
 
 _SIDECARS = frozenset((".xmp", ".pp3", ".dop", ".thm", ".aae", ".acr", ".arp", ".cos"))
 _JPEGS = (".jpg", ".jpeg")
 _CLUTTER = ("thumbs.db", "desktop.ini")
-_CAPTURE_SUFFIXES = RAW_SUFFIXES | PICTURE_SUFFIXES | DUMP_SUFFIXES | UNREADABLE_SUFFIXES
+_CAPTURE_SUFFIXES = RAW_SUFFIXES | PICTURE_SUFFIXES | DUMP_SUFFIXES | UNREADABLE_SUFFIXES | heic.SUFFIXES
 _SMALLEST_CAPTURE = 4096  # bytes
 
 
@@ -85,12 +86,17 @@ def find_inputs(
                 found.setdefault(os.path.abspath(entry), Found(entry, Path(os.path.relpath(entry, path))))
             elif reason := _why_passed_over(entry, suffixes):
                 skipped[os.path.abspath(entry)] = PassedOver(entry, reason)
-    wanted, twin = (PICTURE_SUFFIXES, RAW_SUFFIXES) if finished else (RAW_SUFFIXES, _JPEGS)
-    why = "a RAW file beside a picture" if finished else "a JPEG beside a RAW file"
-    stems = {os.path.splitext(key)[0].lower() for key, item in found.items() if item.path.suffix.lower() in wanted}
-    for key, item in list(found.items()):
-        if item.path.suffix.lower() in twin and os.path.splitext(key)[0].lower() in stems:
-            skipped[key] = PassedOver(found.pop(key).path, f"{why} of the same name is not read")
+    twins: list[tuple[Collection[str], Collection[str], str]] = [
+        (PICTURE_SUFFIXES, RAW_SUFFIXES, "a RAW file beside a picture")
+        if finished
+        else (RAW_SUFFIXES, _JPEGS, "a JPEG beside a RAW file"),
+        ((RAW_SUFFIXES | PICTURE_SUFFIXES) - heic.SUFFIXES, heic.SUFFIXES, "a HEIC file beside another capture"),
+    ]
+    for wanted, twin, why in twins:
+        stems = {os.path.splitext(key)[0].lower() for key, item in found.items() if item.path.suffix.lower() in wanted}
+        for key, item in list(found.items()):
+            if item.path.suffix.lower() in twin and os.path.splitext(key)[0].lower() in stems:
+                skipped[key] = PassedOver(found.pop(key).path, f"{why} of the same name is not read")
     others = (each.input for each in skipped.values() if not _is_ours(each.input))
     files = [*(each.path for each in found.values()), *others]
     note_inputs([*files, *filter(is_sidecar, paths), *_jpegs_beside(files)])
@@ -125,6 +131,8 @@ def _why_passed_over(path: Path, suffixes: Collection[str]) -> str | None:
         return f"a subfolder is not entered. {remedy}" if may_hold_inputs else None
     if suffix in DUMP_SUFFIXES:
         return "a sensor dump is read only with --sensor"
+    if suffix in heic.SUFFIXES and not heic.is_readable():
+        return heic.NEEDS_EXTRA
     if suffix in UNREADABLE_SUFFIXES:
         return "ccm cannot read this format. Name the file by itself to learn how to convert it"
     if suffix in _SIDECARS or path.name.lower() in _CLUTTER:

@@ -9,7 +9,7 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame, uniform_black
 from ccm_cli.errors import CcmError, Notice, spelled
-from ccm_cli.formats.picture.colors import SRGB_CURVES, Colors, Curves
+from ccm_cli.formats.picture.colors import SRGB_CURVES, Colors, Curves, primaries_of, srgb_colors
 from ccm_cli.formats.picture.content import SOFTWARE, Stored
 from ccm_cli.formats.picture.spilling import converted
 from ccm_cli.formats.profile import icc
@@ -58,6 +58,8 @@ def linear_frame(stored: Stored, path: Path, decoding: Decoding) -> Frame:
         settings=stored.header.settings,
         corrected=stored.header.software == SOFTWARE,
         metadata=stored.metadata.upright(orientation),
+        primaries=primaries_of(_stated(stored)),
+        hdr_gain_map=stored.hdr_gain_map,
         notices=tuple(notices),
     )
     if pixels.ndim == 2 or pixels.shape[2] < 3:
@@ -82,6 +84,16 @@ def linear_frame(stored: Stored, path: Path, decoding: Decoding) -> Frame:
         return _linearized(frame, stored, decoding)
     except CcmError as error:
         raise CcmError(f"{path}: {error}") from None
+
+
+def _stated(stored: Stored) -> Colors:
+    """An 8-bit picture that says nothing is sRGB, like its curve."""
+    says_nothing = not (stored.profile or stored.chromaticities or stored.curves)
+    return (
+        srgb_colors("")
+        if says_nothing and stored.pixels.dtype == np.uint8 and stored.pixels.ndim == 3
+        else stored.colors
+    )
 
 
 def _as(pixels: Array, dtype: type) -> Array:

@@ -7,14 +7,9 @@ from ccm_cli.errors import CcmError
 
 _TO_TIFF = "Convert it to TIFF or PNG, with its bit depth and its color profile."
 _FROM_VIDEO = "Export a frame as a 16-bit TIFF, an EXR or a DNG."
-_FROM_HEIF = (
-    "Convert it to PNG, TIFF or JPEG with its color profile, as libheif's heif-convert or macOS's Preview does. "
-    "For a chart shot, set the camera to RAW."
-)
 # A title, the suffixes, how the content starts, and the remedy.
 _KINDS = (
     ("an AVIF picture", "avif", rb"....ftypavi[fs]", _TO_TIFF),
-    ("a HEIC picture", "heic heif hif", rb"....ftyp(he[iv][cxms]|m[is]f1)", _FROM_HEIF),
     ("a JPEG XL picture", "jxl", rb"\0\0\0\x0cJXL ", _TO_TIFF),
     ("a JPEG 2000 picture", "jp2 j2k jpf jpx", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", _TO_TIFF),
     ("a GIF picture", "gif", rb"GIF8[79]a", _TO_TIFF),

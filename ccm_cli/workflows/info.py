@@ -105,6 +105,7 @@ def _capture_facts(frame: Frame, record: CaptureRecord) -> Facts:
         "curve": _CURVES[frame.encoding],
         "as_shot_white": None if white is None else (white / white[1]).tolist(),
         "gain_map": frame.shading is not None,
+        "hdr_gain_map": frame.hdr_gain_map,
         "crop": frame.crop and dict(zip(("x", "y", "width", "height"), frame.crop, strict=True)),
         "alpha": frame.alpha is not None,
         "factory_matrices": f"{len(frame.factory)} ({frame.factory[0].source})" if frame.factory else None,

@@ -98,11 +98,11 @@ def test_what_is_passed_over_in_a_folder_is_named_everywhere(ccm, gate, golden):
     Path("in/more").mkdir(parents=True)
     for name in ("shot.dng", "more/shot.dng", "patches.csv"):
         shutil.copy(golden / Path(name).name, f"in/{name}")
-    for name in ("dump.raw10", "phone.heic", "shot.0001"):
+    for name in ("dump.raw10", "phone.avif", "shot.0001"):
         Path("in", name).write_bytes(bytes(range(256)) * 40)
     for name in ("notes.txt", "shot.xmp"):
         Path("in", name).write_text("These cannot be captures.")
-    expected = [f"in/{name}" for name in ("dump.raw10", "more", "patches.csv", "phone.heic", "shot.0001")]
+    expected = [f"in/{name}" for name in ("dump.raw10", "more", "patches.csv", "phone.avif", "shot.0001")]
     for result in (gate("in --max-mean 2"), ccm("apply", golden, "in -o out --dry-run --json")):
         assert [each["input"] for each in result.json["passed_over"]] == expected
         assert set(result.warnings) == {"passed-over"} and all(name in result.err for name in expected)

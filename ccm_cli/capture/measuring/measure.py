@@ -64,7 +64,7 @@ def measure(frame: Frame, grid: Grid, chart: Chart, levels: Array, misfits: Arra
     # A small chart's clipped white is too few pixels to show in the whole frame.
     levels = np.minimum(levels, clip_levels(frame.cropped(frame.box_around(centers, np.abs(sides).max()))))
     samples = [sample_patch(frame, center, side, levels) for center, side in zip(centers, sides, strict=True)]
-    rgb = np.array([sample.mean for sample in samples])
+    rgb = frame.as_chart_shot(np.array([sample.mean for sample in samples]))
     balance = np.maximum(rgb.mean(axis=0), 1e-9)
     status = np.array([checks.status_of(sample, balance) for sample in samples], dtype=object)
 

@@ -1,11 +1,11 @@
 """What a capture says besides its pixels and colors, and how much of it goes into an output."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ccm_cli.errors import Notice
+from ccm_cli.errors import Notice, some_of
 from ccm_cli.formats.metadata import exif, iptc, xmp
 from ccm_cli.formats.metadata.directories import Directory, Entry
 from ccm_cli.formats.text import field_text
@@ -25,7 +25,13 @@ _SHOT_TAGS = (
     *(41483, 41493, 41986, 41987, 41988, 41989, 41990, 41996),  # modes, and the focal length for 35 mm
     *(42016, *range(42032, 42041)),  # owner, serial numbers, lens, title and photographer
 )
-_GPS_TAGS = range(32)
+_GPS_TAGS, _GEO_TAGS = range(32), (33550, 33922, 34264, 34735, 34736, 34737, 50844)
+# Those that describe the old file's pixels and colors, or that an output gets in its own way.
+_REWRITTEN_TAGS = (
+    *range(254, 269),
+    *(271, 272, 273, 274, *range(277, 285), 296, 297, 301, 305, 306, *range(317, 326), 330, *range(337, 343), 347),
+    *(*range(529, 533), XMP, IPTC, _PHOTOSHOP, 33434, 33437, 34665, 34675, 34853, 34855, 36867, 50838, 50839),
+)
 _DNG_TWINS = {50735: 42033, 50736: 42034}  # the body's serial number, and the lens's range
 # These descriptions tell a program how the old file's pixels are laid out, or are the stamp of release 1.0.0.
 _NO_CAPTION = re.compile(rb'\s*(\{"shape":|shape=\(|ImageJ=|SCIFIO=|ccm recipe=|(<\?xml.{0,600})?<(\w+:)?OME\b)', re.S)
@@ -55,6 +61,10 @@ class Metadata:
     iptc: bytes = b""
     turned: bool = False  # the picture is not stored upright
     unread: tuple[str, ...] = ()  # the names of parts that could not be read
+    # What only the input's own format can hold. Both place the pixels, so they hold only while those stay as they lie.
+    geo: Mapping[int, Entry] = field(default_factory=dict)  # GeoTIFF's tags
+    windows: Mapping[str, Any] = field(default_factory=dict)  # EXR's attributes, where they are not the usual ones
+    others: tuple[str, ...] = ()  # the names of tags and attributes that no output gets
 
     def text(self, number: int) -> str:
         kind, value = self.main.get(number) or self.shot.get(number) or (0, b"")
@@ -62,13 +72,14 @@ class Metadata:
 
     def over(self, other: "Metadata") -> "Metadata":
         """With its gaps filled from another place in the same file."""
-        return Metadata(
-            self.resolution or other.resolution,
-            {**other.main, **self.main},
-            {**other.shot, **self.shot},
-            self.gps or other.gps,
-            self.xmp or other.xmp,
-            self.iptc or other.iptc,
+        return replace(
+            self,
+            resolution=self.resolution or other.resolution,
+            main={**other.main, **self.main},
+            shot={**other.shot, **self.shot},
+            gps=self.gps or other.gps,
+            xmp=self.xmp or other.xmp,
+            iptc=self.iptc or other.iptc,
             unread=tuple(dict.fromkeys((*self.unread, *other.unread))),
         )
 
@@ -77,7 +88,7 @@ class Metadata:
         resolution = self.resolution
         if resolution and orientation >= 5:
             resolution = replace(resolution, across=resolution.down, down=resolution.across)
-        return replace(self, resolution=resolution, turned=orientation != 1)
+        return replace(self, resolution=resolution, turned=self.turned or orientation != 1)
 
 
 def resolution_of(across: float | None, down: float | None, *, per_centimeter: bool = False) -> Resolution | None:
@@ -142,13 +153,22 @@ def tagged_metadata(main: Directory, shot: Directory | None = None, gps: Directo
     )
 
 
+def with_tiff_extras(metadata: Metadata, main: Directory, name_of: Callable[[int], str]) -> Metadata:
+    """The tags of a TIFF picture that a camera's EXIF block does not have."""
+    others = sorted(set(main.places) - {*_MAIN_TAGS, *_SHOT_TAGS, *_GEO_TAGS, *_REWRITTEN_TAGS})
+    return replace(metadata, geo=_meaningful(main.entries(_GEO_TAGS)), others=tuple(map(name_of, others)))
+
+
 def delivered(
-    metadata: Metadata | None, settings: CameraSettings, choice: str
+    metadata: Metadata | None, settings: CameraSettings, choice: str, image_format: str
 ) -> tuple[Metadata, CameraSettings, list[Notice]]:
     """What `--metadata` lets into an output. Resolution always stays, since another would be a wrong scale."""
     metadata = metadata or Metadata()
+    lost = ["display window or pixel aspect"] * bool(metadata.windows and not image_format.startswith("exr"))
     if choice == "none":
-        return Metadata(metadata.resolution), CameraSettings(), []
+        return Metadata(metadata.resolution, windows=metadata.windows), CameraSettings(), _dropped(lost)
+    keeps_geo = choice == "all" and image_format.startswith("tiff") and not metadata.turned
+    lost += [*["GeoTIFF tags"] * bool(metadata.geo and choice == "all" and not keeps_geo), *metadata.others]
     keep_location, unread, packet, records = choice == "all", list(metadata.unread), b"", b""
     try:
         packet = metadata.xmp and xmp.cleaned(metadata.xmp, keep_location=keep_location, turned=metadata.turned)
@@ -160,12 +180,24 @@ def delivered(
         unread.append("IPTC")
     message = "its {} cannot be read in full, so the output lacks some or all of it. Add it again if you need it"
     notices = [Notice("metadata-unreadable", message.format(name)) for name in unread]
-    return replace(metadata, gps=metadata.gps if keep_location else {}, xmp=packet, iptc=records), settings, notices
+    metadata = replace(metadata, gps=metadata.gps if keep_location else {}, geo=metadata.geo if keeps_geo else {})
+    return replace(metadata, xmp=packet, iptc=records), settings, notices + _dropped(lost)
+
+
+def _dropped(names: list[str]) -> list[Notice]:
+    message = f"the output lacks its {some_of(names)}. Add what you need again, as with ExifTool"
+    return [Notice("metadata-dropped", message)] * bool(names)
 
 
 def main_tags(metadata: Metadata) -> dict[int, tuple[int, Any]]:
     """For the main directory of a TIFF file or an EXIF block."""
     tags: dict[int, tuple[int, Any]] = dict(metadata.main)
+    # Both formats require a resolution. One without a unit says only that the pixels are square.
+    tags |= {
+        _X_RESOLUTION: (exif.RATIONAL, [1]),
+        _Y_RESOLUTION: (exif.RATIONAL, [1]),
+        _RESOLUTION_UNIT: (exif.SHORT, [1]),
+    }
     if resolution := metadata.resolution:
         tags[_X_RESOLUTION] = (exif.RATIONAL, [resolution.across])
         tags[_Y_RESOLUTION] = (exif.RATIONAL, [resolution.down])

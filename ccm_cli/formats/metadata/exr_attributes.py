@@ -3,7 +3,10 @@
 import math
 import struct
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ccm_cli.formats.metadata import exif
 from ccm_cli.formats.metadata.carried import ARTIST, COPYRIGHT, Metadata, resolution_of, text_entries
@@ -18,6 +21,10 @@ _SHOT_TEXTS = {"lensMake": 42035, "lensModel": 42036, "lensSerialNumber": 42037}
 _FOCAL_LENGTH = 37386
 # Each GPS tag follows the one that gives its sign, as one of these two values.
 _POSITION = {"latitude": (2, b"N\0", b"S\0"), "longitude": (4, b"E\0", b"W\0"), "altitude": (6, b"\0", b"\1")}
+_WINDOWS = ("dataWindow", "displayWindow", "pixelAspectRatio", "screenWindowCenter", "screenWindowWidth")
+_OF_THE_PIXELS = "channels chromaticities adoptedNeutral compression lineOrder name type tiles chunkCount version"
+_KNOWN = {*_MAIN_TEXTS, *_CAMERA_TEXTS, *_CAMERA_NUMBERS, *_SHOT_TEXTS, *_POSITION, *_WINDOWS, *_OF_THE_PIXELS.split()}
+_KNOWN |= {"xmp", "nominalFocalLength", "xDensity", "software", "ccmStamp", "dwaCompressionLevel"}
 
 
 def header_of(attributes: Mapping[str, Any]) -> Header:
@@ -60,7 +67,17 @@ def metadata_of(header: Mapping[str, Any]) -> Metadata:
             gps[number] = _fractions(*parts)
     density = numbers.get("xDensity", 0)
     resolution = resolution_of(density, density * numbers.get("pixelAspectRatio", 1))
-    return Metadata(resolution, text_entries(main), lens, gps, texts.get("xmp", "").encode(errors="replace"))
+    packet, others = texts.get("xmp", "").encode(errors="replace"), sorted(set(header) - _KNOWN)
+    found = Metadata(resolution, text_entries(main), lens, gps, packet, windows=_windows_of(header, bool(resolution)))
+    return replace(found, others=tuple(f"attribute {name}" for name in others))
+
+
+def _windows_of(header: Mapping[str, Any], has_resolution: bool) -> dict[str, Any]:
+    """A resolution has the pixels' aspect in it, and so carries that into any format."""
+    data, display = (np.ravel(header.get(name, [0] * 4)).tolist() for name in _WINDOWS[:2])
+    is_square = has_resolution or header.get("pixelAspectRatio", 1) == 1
+    is_usual = data == display and data[:2] == [0, 0] and is_square
+    return {} if is_usual else {name: header[name] for name in _WINDOWS if name in header}
 
 
 def _fractions(*values: float) -> Entry:

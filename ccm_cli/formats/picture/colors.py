@@ -6,11 +6,11 @@ from typing import cast
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.colorimetry.spaces import Chromaticity, srgb_decode
+from ccm_cli.colorimetry.spaces import ICC_D50, Chromaticity, Space, adaptation, srgb_decode, xy_to_xyz
 from ccm_cli.errors import CcmError, spelled
 from ccm_cli.formats.metadata import exif
 from ccm_cli.formats.metadata.directories import Directory
-from ccm_cli.formats.profile.icc import Curve
+from ccm_cli.formats.profile.icc import Curve, primaries_in
 
 Curves = tuple[Curve, Curve, Curve]  # from stored red, green and blue, 0 to 1, to linear
 Chromaticities = tuple[Chromaticity, Chromaticity, Chromaticity, Chromaticity]  # red, green, blue and white
@@ -26,6 +26,17 @@ class Colors:
     neutral: Chromaticity | None = None  # what looks gray, where that is stated apart from R = G = B
     source: str = ""  # where the curves are stated, for messages
     assumed: bool = False  # the file says nothing, and this is what is usual for its kind
+
+
+def primaries_of(colors: Colors) -> Array | None:
+    """(3, 3) from linear RGB to XYZ under D50, if the picture states a color space in which equal values are gray."""
+    matrix = primaries_in(colors.profile) if colors.profile else None
+    if colors.chromaticities and not colors.profile:
+        space = Space("", "", colors.chromaticities[:3], colors.chromaticities[3])
+        matrix = adaptation(xy_to_xyz(colors.neutral) if colors.neutral else space.white, ICC_D50) @ space.to_xyz
+    if matrix is None or not np.abs(matrix.sum(axis=1) - ICC_D50).max() < 0.01 or matrix.sum(axis=0).min() < 0.01:
+        return None
+    return matrix if abs(np.linalg.det(matrix)) > 1e-3 else None
 
 
 def alike(curve: Curve) -> Curves:
@@ -68,7 +79,7 @@ def _video(slope: float, gain: float, knee: float) -> Curve:
 
 
 _D65, _C, _E = (0.3127, 0.3290), (0.310, 0.316), (1 / 3, 1 / 3)
-_REC709: Chromaticities = ((0.64, 0.33), (0.30, 0.60), (0.15, 0.06), _D65)
+REC709: Chromaticities = ((0.64, 0.33), (0.30, 0.60), (0.15, 0.06), _D65)
 _ADOBE_RGB: Chromaticities = ((0.64, 0.33), (0.21, 0.71), (0.15, 0.06), _D65)
 _SMPTE_C: Chromaticities = ((0.630, 0.340), (0.310, 0.595), (0.155, 0.070), _D65)
 _P3 = ((0.680, 0.320), (0.265, 0.690), (0.150, 0.060))
@@ -76,7 +87,7 @@ SRGB_CURVES, LINEAR_CURVES = alike(srgb_decode), alike(power(1.0))
 
 # The code points of ITU-T H.273.
 _PRIMARIES: dict[int, Chromaticities] = {
-    1: _REC709,
+    1: REC709,
     4: ((0.67, 0.33), (0.21, 0.71), (0.14, 0.08), _C),
     5: ((0.64, 0.33), (0.29, 0.60), (0.15, 0.06), _D65),
     6: _SMPTE_C,
@@ -105,7 +116,7 @@ _COLOR_SPACE, _GAMMA = 40961, 42240
 
 
 def srgb_colors(source: str) -> Colors:
-    return Colors(curves=SRGB_CURVES, chromaticities=_REC709, source=source)
+    return Colors(curves=SRGB_CURVES, chromaticities=REC709, source=source)
 
 
 def cicp_primaries(code: int) -> Chromaticities | None:
@@ -117,7 +128,7 @@ def cicp_curves(transfer: int, matrix: int, full_range: bool, bits: int) -> Curv
         return undecodable("its cICP chunk says that it holds luma and chroma, not RGB")
     if transfer not in _TRANSFERS:
         name = _OTHER_TRANSFERS.get(transfer, f"number {transfer}")
-        return undecodable(f"its cICP chunk states the curve {name}, which ccm cannot decode")
+        return undecodable(f"it states the curve {name}, which ccm cannot decode")
     curve, step = _TRANSFERS[transfer], 2 ** (bits - 8) / (2**bits - 1)
     # Video's narrow range has black at 16 and white at 235, in steps of 8 bits.
     return alike(curve if full_range else lambda x: curve(np.maximum(x / step - 16, 0) / 219))
@@ -130,7 +141,7 @@ def tagged_colors(main: Directory, bits: int | None) -> Colors:
     # EXIF describes integers only. On floats, its color space was copied from the camera's file with the other tags.
     space, gamma = (shot.first(_COLOR_SPACE), shot.first(_GAMMA)) if bits else (None, None)
     is_adobe = space == 2 or (space == 0xFFFF and shot.linked(exif.INTEROPERABILITY_DIRECTORY).stored(1)[:3] == b"R03")
-    chromaticities = stated or (_REC709 if space == 1 else _ADOBE_RGB if is_adobe else None)
+    chromaticities = stated or (REC709 if space == 1 else _ADOBE_RGB if is_adobe else None)
     curves, source = None, "its EXIF color space"
     if _TRANSFER_FUNCTION in main.places or _TRANSFER_FUNCTION in main.damaged:
         curves, source = _table_curves(main, bits), "its TransferFunction tag"

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import xxhash
@@ -15,6 +15,7 @@ from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import MEGABYTE, check_pixels
 from ccm_cli.formats.metadata import exif
 from ccm_cli.formats.metadata.carried import Metadata, main_tags
+from ccm_cli.formats.metadata.directories import Content
 from ccm_cli.formats.metadata.header import Header
 from ccm_cli.formats.picture.colors import Chromaticities, Colors, Curves
 from ccm_cli.record import CameraSettings
@@ -37,6 +38,7 @@ class Stored:
     premultiplied: bool = False
     more_pages: bool = False
     more_channels: bool = False  # some that are neither color nor alpha were left out
+    hdr_gain_map: bool = False  # a second picture, by which a bright screen lifts the highlights. It is left out
 
     @property
     def profile(self) -> bytes | None:
@@ -98,9 +100,23 @@ class Output:
     def strips(self) -> Iterator[Array]:
         return (self.pixels[start : start + self.strip_rows] for start in range(0, len(self.pixels), self.strip_rows))
 
-    def exif_block(self) -> bytes:
+    def exif_block(self, *, for_jpeg: bool = False) -> bytes:
         tags = main_tags(self.metadata) | {exif.SOFTWARE: (exif.ASCII, SOFTWARE)}
-        return exif.tiff_header(tags, self.settings, shot=self.metadata.shot, gps=self.metadata.gps)
+        shot: dict[int, tuple[int, Any]] = self.shot_tags()
+        if for_jpeg:  # which requires these: the chroma's place, the channels' order and the size
+            tags[531], shot[37121] = (exif.SHORT, [1]), (exif.UNDEFINED, b"\1\2\3\0")
+            shot |= {40962 + at: (exif.LONG, [side]) for at, side in enumerate(self.content.shape[1::-1])}
+        return exif.tiff_header(tags, self.settings, shot=shot, gps=self.metadata.gps)
+
+    def shot_tags(self) -> dict[int, tuple[int, Any]]:
+        """With the Flashpix version and the color space, which EXIF requires. That is sRGB, or else the profile's."""
+        color_space = 1 if self.space.name == "srgb" else 0xFFFF
+        return {**self.metadata.shot, 40960: (exif.UNDEFINED, b"0100"), 40961: (exif.SHORT, [color_space])}
+
+
+def has_hdr_gain_map(data: Content) -> bool:
+    """By the names that Apple, Adobe with Google, and ISO 21496-1 give it."""
+    return any(data.find(name) >= 0 for name in (b"aux:hdrgainmap", b"/hdr-gain-map/", b"iso:ts:21496"))
 
 
 def new_digest(layout: object) -> xxhash.xxh3_128:

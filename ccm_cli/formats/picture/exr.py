@@ -16,7 +16,7 @@ from ccm_cli.formats.files import MAX_PIXELS, mapped
 from ccm_cli.formats.metadata import exr_attributes
 from ccm_cli.formats.metadata.directories import MAX_VALUE_BYTES, Content
 from ccm_cli.formats.metadata.header import Header
-from ccm_cli.formats.picture.colors import LINEAR_CURVES, Colors, chromaticities_of
+from ccm_cli.formats.picture.colors import LINEAR_CURVES, REC709, Colors, chromaticities_of
 from ccm_cli.formats.picture.content import DEFLATE_RATIO, SOFTWARE, Output, Stored, check_claim, new_digest
 from ccm_cli.formats.text import field_text
 
@@ -86,7 +86,7 @@ def read_exr(path: Path) -> Stored:
     is_neutral = neutral.shape == (2,) and neutral.dtype.kind == "f" and 0 < neutral.min() <= neutral.sum() < 1
     colors = Colors(
         curves=LINEAR_CURVES,
-        chromaticities=chromaticities_of(np.array(header.get("chromaticities", ()))),
+        chromaticities=chromaticities_of(np.array(header.get("chromaticities", ()))) or REC709,  # as OpenEXR says
         neutral=(float(neutral[0]), float(neutral[1])) if is_neutral else None,
     )
     metadata = exr_attributes.metadata_of(header)
@@ -143,6 +143,7 @@ def _header(image: Output) -> dict[str, Any]:
     # X and Z. Which color is gray has this attribute of its own.
     neutral = image.white[:2] / image.white.sum() if space.name == "xyz" else space.white_xy
     header["adoptedNeutral"] = np.array(neutral, np.float32)
+    header |= image.metadata.windows
     header["compression"] = openexr().ZIP_COMPRESSION if image.compress else openexr().NO_COMPRESSION
     return header
 

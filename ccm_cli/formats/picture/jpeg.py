@@ -15,7 +15,7 @@ from ccm_cli.formats.metadata.carried import Metadata, Resolution, comment_entri
 from ccm_cli.formats.metadata.directories import Content, Directory, main_directory
 from ccm_cli.formats.metadata.header import Header, header_of
 from ccm_cli.formats.picture.colors import Colors, tagged_colors
-from ccm_cli.formats.picture.content import Output, Stored, check_claim, new_digest, too_large
+from ccm_cli.formats.picture.content import Output, Stored, check_claim, has_hdr_gain_map, new_digest, too_large
 from ccm_cli.formats.text import field_text
 
 _START_OF_SCAN, _COMMENT, _APP0 = 0xDA, 0xFE, 0xE0
@@ -103,6 +103,7 @@ def read_jpeg(path: Path) -> Stored:
         Colors(profile) if profile else tagged_colors(exif_directory(data), bits),
         metadata_of(data),
         full_scale=2**bits - 1,
+        hdr_gain_map=has_hdr_gain_map(data),
     )
 
 
@@ -149,7 +150,7 @@ def _within_segments(image: Output) -> tuple[Output, list[Notice]]:
     if len(_XMP[1] + image.metadata.xmp) > _SEGMENT_BYTES:
         image = replace(image, metadata=replace(image.metadata, xmp=b""))
         notices.append(too_large("XMP", "JPEG"))
-    while len(_EXIF[1] + image.exif_block()) > _SEGMENT_BYTES:
+    while len(_EXIF[1] + image.exif_block(for_jpeg=True)) > _SEGMENT_BYTES:
         parts = {name: dict(getattr(image.metadata, name)) for name in ("main", "shot", "gps")}
         _, name, number = max((len(entry[1]), name, tag) for name in parts for tag, entry in parts[name].items())
         del parts[name][number]
@@ -172,7 +173,7 @@ def _header(image: Output) -> Iterator[bytes]:
     if metadata.resolution and all(1 <= value <= 65535 for value in metadata.resolution.per_inch):
         density = (1, round(metadata.resolution.per_inch[0]), round(metadata.resolution.per_inch[1]))
     yield _segment(_JFIF, struct.pack(">BBBHH2x", 1, 2, *density))
-    yield _segment(_EXIF, image.exif_block())
+    yield _segment(_EXIF, image.exif_block(for_jpeg=True))
     if metadata.xmp:
         yield _segment(_XMP, metadata.xmp)
     if len(pieces := _pieces(image.profile)) > 255:

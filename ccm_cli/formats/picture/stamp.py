@@ -16,7 +16,7 @@ from ccm_cli.formats.input_digest import InputDigest
 from ccm_cli.formats.picture import exr, jpeg, png, tiff
 
 # Raise it in a release that gives any input other pixels. A rerun then warns of the outputs that it keeps.
-RENDERER_VERSION = 2
+RENDERER_VERSION = 3
 
 _STAMP = re.compile(
     rb"ccm renderer=(\d{1,6}) recipe=([0-9a-f]{32}) white=(\d\.\d+e[-+]\d\d)"

@@ -12,9 +12,9 @@ from ccm_cli.arrays import Array
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import MAX_PIXELS, MEGABYTE, check_pixels, mapped, reserve
 from ccm_cli.formats.metadata import exif
-from ccm_cli.formats.metadata.carried import IPTC, XMP, main_tags, tagged_metadata
+from ccm_cli.formats.metadata.carried import IPTC, XMP, main_tags, tagged_metadata, with_tiff_extras
 from ccm_cli.formats.metadata.directories import main_directory
-from ccm_cli.formats.metadata.exif import ASCII, BYTE, LONG, LONG8, RATIONAL, SHORT, UNDEFINED
+from ccm_cli.formats.metadata.exif import ASCII, BYTE, LONG, LONG8, SHORT, UNDEFINED
 from ccm_cli.formats.metadata.header import Header, header_of
 from ccm_cli.formats.picture.colors import Colors, tagged_colors
 from ccm_cli.formats.picture.content import (
@@ -73,11 +73,12 @@ def read_tiff(path: Path) -> Stored:
         header = header_of(main_directory(data))  # a thumbnail may come first, and have the camera's tags
         own = header_of(main) if exif.ORIENTATION in main.places else header
         bits = page.bitspersample if isinstance(page.bitspersample, int) and pixels.dtype.kind == "u" else None
+        metadata = tagged_metadata(main).over(tagged_metadata(main_directory(data)))
         return Stored(
             kept,
             Header(header.settings, own.orientation, main.text(exif.SOFTWARE) or header.software),
             Colors(page.iccprofile) if page.iccprofile else tagged_colors(main, bits),
-            tagged_metadata(main).over(tagged_metadata(main_directory(data))),
+            with_tiff_extras(metadata, main, lambda tag: f"tag {tifffile.TIFF.TAGS.get(tag, tag)}"),
             full_scale=2**bits - 1 if bits else None,
             premultiplied=alpha_kind == _PREMULTIPLIED,
             more_pages=len(pages) > max(len(planes), 1),
@@ -158,7 +159,7 @@ def write_tiff(path: Path, image: Output) -> list[Notice]:
             _STRIP_SIZES: (LONG, sizes),
             _STAMP: (ASCII, stamp),
         }
-        return exif.tiff_header(tags | last, image.settings, big=big, shot=metadata.shot, gps=metadata.gps)
+        return exif.tiff_header(tags | last, image.settings, big=big, shot=image.shot_tags(), gps=metadata.gps)
 
     blank = [0] * -(-image.content.shape[0] // image.strip_rows)
     starts, sizes = [], []
@@ -195,14 +196,12 @@ def _tags_of(image: Output) -> dict[int, tuple[int, Any]]:
         exif.ORIENTATION: (SHORT, [1]),
         277: (SHORT, [channels]),
         278: (LONG, [image.strip_rows]),
-        282: (RATIONAL, [300]),  # TIFF requires a resolution, even where the capture states none
-        283: (RATIONAL, [300]),
         284: (SHORT, [1]),
-        296: (SHORT, [2]),
         exif.SOFTWARE: (ASCII, SOFTWARE),
         339: (SHORT, [3 if floating else 1] * channels),
         34675: (UNDEFINED, image.profile),
         **main_tags(metadata),
+        **metadata.geo,
     }
     if image.compress and not floating:
         tags[317] = (SHORT, [2])

@@ -118,12 +118,25 @@ def table_profile(label: Label, shaper: Array, lab: Array) -> bytes:
     return _profile(b"scnr", b"Lab ", label, {b"A2B0": head + body})
 
 
+def _tags_in(profile: bytes) -> dict[bytes, bytes]:
+    count = min(struct.unpack_from(">I", profile, 128)[0], 200)
+    entries = (struct.unpack_from(">4sII", profile, 132 + 12 * index) for index in range(count))
+    return {signature: profile[start : start + size] for signature, start, size in entries}
+
+
+def primaries_in(profile: bytes) -> Array | None:
+    """(3, 3) from linear RGB to XYZ under D50. None for a profile without a matrix."""
+    try:
+        tags = _tags_in(profile)
+        return np.array([struct.unpack_from(">3i", tags[name], 8) for name in (b"rXYZ", b"gXYZ", b"bXYZ")]).T / 65536
+    except (struct.error, KeyError):
+        return None
+
+
 def tone_curves(profile: bytes) -> list[Curve] | None:
     """The curves from stored red, green and blue, 0 to 1, to linear. None for a profile without them."""
     try:
-        count = min(struct.unpack_from(">I", profile, 128)[0], 200)
-        entries = (struct.unpack_from(">4sII", profile, 132 + 12 * index) for index in range(count))
-        tags = {signature: profile[start : start + size] for signature, start, size in entries}
+        tags = _tags_in(profile)
         if not all(name in tags for name in (b"rTRC", b"gTRC", b"bTRC")):
             return None
         # Damaged parameters overflow, even in the part of a curve that is not used.

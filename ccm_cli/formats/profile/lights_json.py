@@ -22,7 +22,8 @@ _BANDS = len(GRID)
 
 def lights_as_data(lights: Lights) -> dict[str, Any]:
     if isinstance(lights, FactoryLights):
-        return {"factory": [vars(calibration) for calibration in lights.calibrations]}
+        entries = (vars(calibration).items() for calibration in lights.calibrations)
+        return {"factory": [{key: item for key, item in each if key != "duv" or item is not None} for each in entries]}
     assert isinstance(lights, ChartLights)
     shots = [
         {
@@ -56,9 +57,9 @@ def lights_from_data(entry: Any, white_rgb: Array, stages: Chain) -> Lights:
 
 def _calibration_of(item: Any) -> FactoryCalibration:
     forward = None if item["forward_matrix"] is None else array_in(item["forward_matrix"], "forward_matrix")
-    return FactoryCalibration(
-        positive_in(item["kelvin"], "kelvin"), array_in(item["color_matrix"], "color_matrix"), forward
-    )
+    color = array_in(item["color_matrix"], "color_matrix")
+    duv = float(array_in(item["duv"], "duv", ())) if "duv" in item else None
+    return FactoryCalibration(positive_in(item["kelvin"], "kelvin"), color, forward, duv)
 
 
 def _lamp_of(entry: Any) -> Lamp:

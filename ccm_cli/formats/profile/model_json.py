@@ -17,6 +17,7 @@ from ccm_cli.formats.profile.lights_json import lights_as_data, lights_from_data
 from ccm_cli.formats.text import decode, encode
 from ccm_cli.models.details import Details
 from ccm_cli.models.lights.chart_lights import ChartLights
+from ccm_cli.models.lights.factory import FactoryLights
 from ccm_cli.models.model import FittedModel
 from ccm_cli.models.shot import ShotFaults
 from ccm_cli.names import METRICS
@@ -32,7 +33,9 @@ _ERRORS = ("training", "held_out", "held_out_corrected")
 def _version_needed(model: FittedModel) -> int:
     """The lowest whose readers would not misread the model by ignoring a key."""
     others = model.lights.shots[1:] if isinstance(model.lights, ChartLights) else ()
-    if any(shot.level for shot in others) or model.tone is not model.linearizing_tone:
+    of_three = isinstance(model.lights, FactoryLights) and model.lights.calibrations[0].duv is not None
+    of_pictures = model.tone is not model.linearizing_tone or model.capture.primaries
+    if of_three or of_pictures or any(shot.level for shot in others):
         return 3
     has_curves = any(isinstance(stage, ChannelCurves) for stage in model.stages)
     read_otherwise = model.capture.gain_map == "applied" or model.capture.gain_iso

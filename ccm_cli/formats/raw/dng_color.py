@@ -6,11 +6,14 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import FactoryMatrix
+from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.spaces import D50, xy_to_xyz
+from ccm_cli.colorimetry.spectra import FINE_GRID
 from ccm_cli.formats.raw.dng_tags import content, numbers
 
 # CalibrationIlluminant, ColorMatrix, CameraCalibration and ForwardMatrix
-_CALIBRATIONS = ((50778, 50721, 50723, 50964), (50779, 50722, 50724, 50965))
+_CALIBRATIONS = ((50778, 50721, 50723, 50964), (50779, 50722, 50724, 50965), (52529, 52531, 52530, 52532))
+_LIGHT_DATA, _OTHER_LIGHT = {50778: 52533, 50779: 52534, 52529: 52535}, 255
 _CAMERA_SIGNATURE, _PROFILE_SIGNATURE = 50931, 50932
 _ANALOG_BALANCE, _AS_SHOT_NEUTRAL, _AS_SHOT_XY = 50727, 50728, 50729
 # The temperature that converters take for each of EXIF's lights.
@@ -36,20 +39,39 @@ def as_shot_white(page: Any, factory: tuple[FactoryMatrix, ...]) -> Array | None
         return np.asarray(gains[1] / gains)
     if (xy := _positive(page, _AS_SHOT_XY, 2)) is None or xy.sum() >= 1 or not factory:
         return None
-    white = _matrix_under(xy, factory) @ xy_to_xyz((xy[0], xy[1]))
+    white = _matrix_under(light := xy_to_xyz((xy[0], xy[1])), factory) @ light
     return white / white[1] if (white > 0).all() else None
 
 
-def _matrix_under(xy: Array, factory: tuple[FactoryMatrix, ...]) -> Array:
+def _kelvin_of(white: Array) -> float:
+    """McCamy's cubic is within a few kelvin over the range of calibration lights, and needs no tables."""
+    x, y = white[:2] / white.sum()
+    return float(np.polyval([-449, 3525, -6823.3, 5520.33], np.clip((x - 0.332) / max(y - 0.1858, 1e-3), -1, 1.2)))
+
+
+def _matrix_under(white: Array, factory: tuple[FactoryMatrix, ...]) -> Array:
     """Between two calibrations, the specification interpolates in the inverse of the temperature."""
-    first, last = (_KELVIN.get(calibration.light_code) for calibration in (factory[0], factory[-1]))
+    ends = factory[0], factory[:2][-1]
+    first, last = (_KELVIN.get(each.light_code) if each.white is None else _kelvin_of(each.white) for each in ends)
     if not first or not last or first == last:
         return factory[0].color_matrix
-    # McCamy's cubic is within a few kelvin over the range of calibration lights, and needs no tables.
-    slope = np.clip((xy[0] - 0.332) / max(xy[1] - 0.1858, 1e-3), -1, 1.2)
-    kelvin = np.polyval([-449, 3525, -6823.3, 5520.33], slope)
-    share = np.clip((1 / kelvin - 1 / first) / (1 / last - 1 / first), 0, 1)
-    return np.asarray((1 - share) * factory[0].color_matrix + share * factory[-1].color_matrix)
+    share = np.clip((1 / _kelvin_of(white) - 1 / first) / (1 / last - 1 / first), 0, 1)
+    return np.asarray((1 - share) * ends[0].color_matrix + share * ends[1].color_matrix)
+
+
+def _described_light(page: Any, tag: int) -> Array | None:
+    """The XYZ of IlluminantData, which holds a chromaticity, or a spectrum after its length, start and step."""
+    data, order = content(page, tag), page.parent.byteorder
+    kind, words = data[:2].strip(b"\0"), np.frombuffer(data[2 : 2 + (len(data) - 2) // 4 * 4], f"{order}u4")
+    pairs = words[bool(kind) : len(words) - (len(words) - bool(kind)) % 2].reshape(-1, 2)
+    values = pairs[:, 0] / np.maximum(pairs[:, 1], 1)
+    if not kind and len(values) == 2 and values.min() > 0 and values.sum() < 1:
+        return xy_to_xyz((values[0], values[1]))
+    if kind != b"\1" or len(values) < 4 or len(values) != words[0] + 2 or not values[1] > 0:
+        return None
+    power = np.interp(FINE_GRID, values[0] + values[1] * np.arange(words[0]), values[2:])
+    white = datasets.observer().on(FINE_GRID) @ power
+    return white / white[1] if white.min() > 0 else None
 
 
 def _matrix(page: Any, tag: int) -> Array | None:
@@ -76,5 +98,7 @@ def factory_matrices(page: Any) -> tuple[FactoryMatrix, ...]:
             if forward is not None and (white > 0).all():
                 # The identity for a diagonal calibration, which white balance cancels.
                 forward = forward @ (np.linalg.inv(unit) * (unit @ white) / white[:, None])
-        found.append(FactoryMatrix(int(light[0]) if light is not None and light.size else 0, color, forward, "DNG"))
+        code = int(light[0]) if light is not None and light.size else 0
+        described = _described_light(page, _LIGHT_DATA[light_tag]) if code == _OTHER_LIGHT else None
+        found.append(FactoryMatrix(code, color, forward, "DNG", described))
     return tuple(found)

@@ -25,7 +25,7 @@ from ccm_cli.record import CameraSettings
 _ORIENTATION, _PATTERN_SIZE, _PATTERN, _PLANE_COLORS, _LAYOUT = 274, 33421, 33422, 50710, 50711
 _LINEARIZATION, _BLACK_SIZE, _BLACK, _BLACK_BY_COLUMN, _BLACK_BY_ROW, _WHITE = range(50712, 50718)
 _SCALE, _CROP_ORIGIN, _CROP_SIZE, _ACTIVE_AREA = 50718, 50719, 50720, 50829
-_NOISE = 51041
+_NOISE, _USER_CROP = 51041, 51125
 _OPCODE_LISTS = (51008, 51009, 51022)
 _UNAPPLIED_TAGS = {52525: "ProfileGainTableMap", 52544: "ProfileGainTableMap2"}
 _TRANSPARENCY_MASK = 4
@@ -68,6 +68,7 @@ def _frame(first: Any, page: Any, data: bytes, path: Path, settings: CameraSetti
     # LibRaw linearizes as it decodes, which is too early if OpcodeList1 has work to do.
     in_order = _LINEARIZATION not in page.tags or not lists[0]
     wants_samples = libraw_reads_it and compression == dng_samples.LOSSLESS_JPEG and in_order
+    wants_samples = wants_samples and not dng_samples.has_wide_tiles(page)
     is_complete = factory and white is not None and settings.iso and settings.exposure_s and settings.f_number
     size = (page.imagelength, page.imagewidth)
     seen = libraw.look_at_dng(data, path, size, samples=wants_samples, details=libraw_reads_it and not is_complete)
@@ -105,7 +106,7 @@ def _frame(first: Any, page: Any, data: bytes, path: Path, settings: CameraSetti
         as_shot_white=seen.details.white if white is None and (balance == 1).all() else white,
         factory=factory or seen.details.factory,
         noise=_noise_profile(first, page),
-        crop=_default_crop(page, origin, (height, width)),
+        crop=_default_crop(page, active, origin, (height, width)),
         shading=Shading(maps, (active[3], active[2]), origin) if maps else None,
         notices=(*notices, *_opcode_notices(lists)),
     )
@@ -241,9 +242,14 @@ def _pixel_aspect(page: Any) -> float:
     return aspect if 0.1 <= aspect <= 10 and abs(aspect - 1) >= 0.005 else 1.0
 
 
-def _default_crop(page: Any, origin: tuple[int, int], size: tuple[int, int]) -> Box | None:
-    corner, extent = numbers(page, _CROP_ORIGIN), numbers(page, _CROP_SIZE)
+def _default_crop(page: Any, active: Box, origin: tuple[int, int], size: tuple[int, int]) -> Box | None:
+    """With the part of it that the photographer chose, such as a square."""
+    corner, extent, chosen = (numbers(page, tag) for tag in (_CROP_ORIGIN, _CROP_SIZE, _USER_CROP))
     corner = np.zeros(2) if corner is None else corner
+    extent = np.array(active[2:]) - corner[:2] if extent is None and chosen is not None else extent
     if extent is None or corner.size != 2 or extent.size != 2:
         return None
+    if chosen is not None and chosen.size == 4 and 0 <= chosen.min() <= chosen.max() <= 1:
+        start, end = chosen[1::-1], chosen[:1:-1]  # it is top, left, bottom and right
+        corner, extent = (corner + start * extent, (end - start) * extent) if (end > start).all() else (corner, extent)
     return crop_within((round(corner[0]), round(corner[1]), round(extent[0]), round(extent[1])), origin, size)

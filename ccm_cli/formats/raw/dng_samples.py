@@ -13,10 +13,10 @@ from ccm_cli.errors import CcmError
 from ccm_cli.formats.files import check_pixels
 from ccm_cli.formats.raw.dng_tags import number, numbers
 
-UNCOMPRESSED, LOSSLESS_JPEG, LOSSY_JPEG = 1, 7, 34892
+UNCOMPRESSED, LOSSLESS_JPEG, LOSSY_JPEG, _JPEG_XL = 1, 7, 34892, 52546
 # With the most bytes of samples that one byte of each can hold.
-_COMPRESSIONS = {UNCOMPRESSED: 1, LOSSLESS_JPEG: 2000, 8: 1100, 32946: 1100, LOSSY_JPEG: 2000}
-_REFUSED = {9: "VC-5 (GoPro)", 52546: "JPEG XL"}
+_COMPRESSIONS = {UNCOMPRESSED: 1, LOSSLESS_JPEG: 2000, 8: 1100, 32946: 1100, LOSSY_JPEG: 2000, _JPEG_XL: 10**5}
+_REFUSED = {9: "VC-5 (GoPro)"}
 _ROW_FIELDS, _COLUMN_FIELDS, _SUB_TILES = 50975, 52547, 50974
 _FAR_PREDICTORS = {34892: 2, 34893: 4}  # each value is stored less the one this many pixels before it
 _ZEROS_AT_THE_END = 1024
@@ -66,6 +66,11 @@ def is_plain(page: Any) -> bool:
     in_order = page.is_tiled or len(starts) == 1 or (in_one_run and int(page.compression) == UNCOMPRESSED)
     in_fields = number(page, _ROW_FIELDS, 1) > 1 or number(page, _COLUMN_FIELDS, 1) > 1
     return bool(in_order and not in_fields and (int(page.planarconfig) == 1 or page.samplesperpixel == 1))
+
+
+def has_wide_tiles(page: Any) -> bool:
+    """LibRaw scrambles lossless JPEG tiles that are wider than the picture, or a simple fraction of its width."""
+    return bool(page.is_tiled and 5 * page.tilewidth > page.imagewidth)
 
 
 def decoded(page: Any, data: bytes) -> Array:

@@ -59,16 +59,16 @@ def with_signal_steps(
 ) -> Frame:
     """Levels, then OpcodeList2 and 3, then AnalogBalance. `origin` is the frame's place in the active area."""
     steps = [(opcode, stage == 1) for stage in (0, 1) for opcode in lists[stage] if isinstance(opcode, Pointwise)]
-    if not steps and np.ptp(whites) == 0 and (balance == 1).all():
+    to_range = frame.span / (whites - frame.black.min(axis=(0, 1)).astype(float))  # each plane has its own levels
+    if not steps and (to_range == 1).all() and (balance == 1).all():
         return frame
-    to_range = np.ones(3)
-    if np.ptp(whites):
-        to_range = frame.span / (whites - frame.black.min(axis=(0, 1)))
     values = frame.signal()
     values *= frame.by_channel(to_range.astype(np.float32))
     if steps:
         saturated = frame.data >= frame.by_channel(whites - 0.001 * (whites - frame.black_level))
         for opcode, by_color in steps:
+            if isinstance(opcode, PerLine) and opcode.adds and frame.data.dtype.kind == "u":
+                opcode = replace(opcode, values=opcode.values / _WORD)  # as Adobe's SDK reads them, in 16-bit codes
             _run(values, opcode, origin, frame if by_color and frame.pattern is not None else None, _WORD)
             if frame.data.dtype.kind == "u":
                 np.clip(values, -1, 1, out=values)

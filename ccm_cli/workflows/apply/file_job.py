@@ -161,7 +161,9 @@ def deliver(
 ) -> tuple[Delivered, tuple[Notice, ...]]:
     """Write a picture with its stamp. The recipe is asked for last."""
     model, space, known = corrector.model, corrector.options.rendering.space, picture.noise
-    metadata, settings, notices = delivered(frame.metadata, frame.settings, delivery.metadata)
+    metadata, settings, notices = delivered(
+        frame.metadata, frame.settings, delivery.metadata, delivery.format or "tiff"
+    )
     about = space, space_profile(space, model.white_xyz), model.white_xyz, settings, metadata
 
     def opening() -> str:

@@ -109,7 +109,5 @@ def plan_for(inputs: Sequence[Path], folder: Path, decoder: Decoder, delivery: D
     for path, output in outputs.items():
         # As the most lenient file systems compare names, since the folder may be on one, or be copied to one.
         if (other := taken.setdefault(unicodedata.normalize("NFC", str(output)).casefold(), path)) is not path:
-            raise CcmError(
-                f"{other} and {path} would both be written to {output}. Rename one, or use -r above both."
-            )
+            raise CcmError(f"{other} and {path} would both be written to {output}. Rename one, or use -r above both.")
     return Plan(outputs, listing.passed_over)

@@ -16,7 +16,7 @@ from ccm_cli.formats.table.patch_csv import format_xyz_csv
 from ccm_cli.formats.table.tables import is_table, read_table
 from ccm_cli.formats.text import encode
 from ccm_cli.models.model import FittedModel
-from ccm_cli.record import camera_notices, gain_map_notices
+from ccm_cli.record import camera_notices, decoding_notices
 from ccm_cli.settings import group
 from ccm_cli.workflows.apply.corrector import Corrector
 from ccm_cli.workflows.apply.file_job import ApplyJob, Delivered, Delivery
@@ -95,7 +95,7 @@ def _to_table(
         text = format_xyz_csv(table.names, resolved.after_gains(table.rgb * resolved.gains))
         save(output, XYZ_TABLE, encode(text), overwrite=delivery.overwrite)
         notices = [*table.notices, *camera_notices(table.bodies, model.capture), *resolved.notices(model, shooting)]
-        notices += gain_map_notices(table.record(), model.capture)
+        notices += decoding_notices(table.record(), model.capture)
         if left_out := table.left_out:
             message = f"these rows have weight 0, so their X, Y, Z may mean nothing: {some_of(left_out)}"
             notices.append(Notice("left-out", message))

@@ -22,7 +22,7 @@ from ccm_cli.formats.table.tables import is_table, read_table
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.model import FittedModel
 from ccm_cli.patches import PatchTable
-from ccm_cli.record import camera_notices, gain_map_notices
+from ccm_cli.record import camera_notices, decoding_notices
 from ccm_cli.settings import choice, file_name, flag, group, setting
 from ccm_cli.workflows.apply.corrector import other_picture_notices
 from ccm_cli.workflows.batch.runner import BatchOptions, inputs_among, run_each, run_one
@@ -125,7 +125,8 @@ def evaluate(
         # A standard excuses no patch for being far from its color, so its figures count those too.
         reader = _Reader(subject, extractor, ("outlier",) if settings.gate.presets else ())
         outcomes = run_each(partial(reader.judged, judge), listed.found, batch, listener)
-        notices += other_light_notice([each.input for each in outcomes if each.value and each.value.in_other_light])
+        if subject != Profile():  # a finished picture has no light to name
+            notices += other_light_notice([each.input for each in outcomes if each.value and each.value.in_other_light])
         run = EvaluationRun(
             outcomes, listed.passed_over, notices, subject, settings, extractor.chart if extractor else None
         )
@@ -165,7 +166,7 @@ class _Reader:
         if isinstance(item, PatchTable) or self.extractor is None or _is_table(item):
             table = (item if isinstance(item, PatchTable) else read_table(Path(str(item)))).counting(*counted)
             if isinstance(subject, FittedModel):
-                others = camera_notices(table.bodies, subject.capture) + gain_map_notices(
+                others = camera_notices(table.bodies, subject.capture) + decoding_notices(
                     table.record(), subject.capture
                 )
                 table = replace(table, notices=(*table.notices, *others))

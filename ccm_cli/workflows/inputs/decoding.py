@@ -6,8 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
+from ccm_cli.colorimetry.spaces import ICC_D50
 from ccm_cli.develop.source import Tools
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.captures import DUMP_SUFFIXES, PICTURE_SUFFIXES, Capture, InMemory, capture_of, read_frame
@@ -17,7 +20,7 @@ from ccm_cli.formats.outputs import Target
 from ccm_cli.formats.picture.colors import Colors, Curves
 from ccm_cli.formats.raw.sensor_file import read_sensor, sensor_of_text
 from ccm_cli.formats.stored_frame import Decoding
-from ccm_cli.record import CaptureRecord, Identity, camera_notices
+from ccm_cli.record import CaptureRecord, Identity, camera_notices, other_primaries
 from ccm_cli.sensor.dark import Dark, average_darks, mismatches, with_dark
 from ccm_cli.sensor.gain_map import with_gain_map
 from ccm_cli.settings import choice, file_name, number, setting, several
@@ -149,6 +152,10 @@ class Decoder:
         except CcmError as error:
             raise CcmError(f"{path}: {error}") from None
         frame = with_gain_map(frame) if self._uses_gain_maps else frame
+        if frame.primaries is not None and other_primaries(
+            _corners(frame.primaries), theirs := self.chart_shot.primaries
+        ):
+            frame = replace(frame, to_chart_shot=np.linalg.lstsq(_matrix_of(theirs), frame.primaries)[0])
         notices = [] if isinstance(path, InMemory) else self._gain_map_notices(frame) + self._differences(frame)
         return replace(frame, notices=(*frame.notices, *notices))
 
@@ -184,6 +191,7 @@ class Decoder:
             as_shot_white=() if frame.as_shot_white is None else tuple(frame.as_shot_white.tolist()),
             serial=frame.settings.serial,
             time=frame.settings.identity.time or "",
+            primaries=_corners(frame.primaries) if frame.to_chart_shot is None else self.chart_shot.primaries,
         )
 
     def _differences(self, frame: Frame) -> list[Notice]:
@@ -207,7 +215,8 @@ class Decoder:
                 differences.append(f"with --gain-map {self.options.gain_map}")
         elif theirs.gain_map == "applied" and not (frame.shading or ours.flat):
             differences.append("without a gain map, since the file has none")
-        if ours.encoding != theirs.encoding:
+        # Each curve is undone exactly, so it is only a RAW file and a picture that do not compare.
+        if ours.encoding != theirs.encoding and not (ours.is_rendered and theirs.is_rendered):
             differences.append(f"as {ours.encoding}, not {theirs.encoding}")
         elif frame.encoding == "raw":
             for name in _LEVELS:
@@ -216,6 +225,17 @@ class Decoder:
                     differences.append(f"with {name.replace('_', ' ')} {own:.7g}, not {stored:.7g}")
         message = f"it is decoded differently from the chart shot: {'; '.join(differences)}"
         return [Notice("other-decoding", message)] if differences else []
+
+
+def _corners(primaries: Array | None) -> tuple[float, ...]:
+    return () if primaries is None else tuple(np.round(primaries[:2] / primaries.sum(axis=0), 5).T.ravel().tolist())
+
+
+def _matrix_of(corners: tuple[float, ...]) -> Array:
+    """The inverse of `_corners`."""
+    x, y = np.reshape(corners, (3, 2)).T
+    directions = np.array([x, y, 1 - x - y])
+    return np.asarray(directions * np.linalg.lstsq(directions, ICC_D50)[0])
 
 
 def _through_libraw(balanced: Array, pattern: Array, top: float, algorithm: str) -> Frame:

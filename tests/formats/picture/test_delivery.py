@@ -4,6 +4,7 @@ import json
 import shutil
 import struct
 import subprocess
+import sys
 from pathlib import Path
 
 import imagecodecs
@@ -15,6 +16,7 @@ import xxhash
 from PIL import Image, JpegImagePlugin, PngImagePlugin
 
 from ccm_cli import load_model
+from ccm_cli.formats.captures import read_stored
 from ccm_cli.formats.metadata.carried import Resolution
 from ccm_cli.formats.picture import stamp
 from ccm_cli.formats.raw.containers import raw_metadata
@@ -43,8 +45,9 @@ LOCATION = {
     "XMP:LocationShownSublocation": "Secretville",
     "IPTC:City": "Secretville",
 }
-OUTDATED = {"XMP:Exposure2012": 1.5, "XMP:Orientation": 6, "XMP:ICCProfileName": "sRGB", "EXIF:ColorSpace": 1}
+OUTDATED = {"XMP:Exposure2012": 1.5, "XMP:Orientation": 6, "XMP:ICCProfileName": "sRGB"}
 TURNED = {"EXIF:Orientation": 6, "EXIF:XResolution": 600, "EXIF:YResolution": 400, "EXIF:ResolutionUnit": 2}
+SRGB = {"EXIF:ColorSpace": 1}
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +71,7 @@ def tagged(exiftool, tmp_path_factory):
     write_dng(folder / "raw.dng", counts(mosaic(PICTURE)))
     for name in ("png.png", "jpeg.jpg", "webp.webp"):
         small.save(folder / name)
-    exiftool(*assignments(KEPT | LOCATION | OUTDATED | TURNED), *folder.iterdir())
+    exiftool(*assignments(KEPT | LOCATION | OUTDATED | TURNED | SRGB), *folder.iterdir())
     return folder
 
 
@@ -89,6 +92,7 @@ def test_metadata_goes_from_every_container_into_every_format(ccm, model_file, e
         wanted = {key: value for key, value in (KEPT | LOCATION).items() if "webp" not in name or "IPTC" not in key}
         assert {key: tags.get(key) for key in wanted} == wanted, name
         assert not OUTDATED.keys() & tags.keys() and tags.get("EXIF:Orientation", 1) == 1
+        assert tags["EXIF:ColorSpace"] == (1 if name.endswith(".jpg") else 65535)
         with Image.open(Path("out", name)) as picture:
             assert picture.size == (60, 90) and np.allclose(np.array(picture.info["dpi"], float), (400, 600), atol=0.02)
 
@@ -227,3 +231,63 @@ def test_an_xyz_exr_says_which_color_is_gray(ccm, model_file):
     seen = xyz[:, :3] @ (np.linalg.solve(xyz[:, :3], xyz[:, 3]) * gray)  # as OpenEXR's RGBtoXYZ reads it
     assert seen[:2] / seen.sum() == pytest.approx(file.header()["adoptedNeutral"], abs=1e-4)
     assert file.header()["adoptedNeutral"] == pytest.approx((0.3457, 0.3585), abs=5e-4)
+
+
+def test_outputs_are_valid_and_invent_no_resolution(ccm, model_file, exiftool, tagged):
+    write_dng("bare.dng", counts(mosaic(PICTURE)))
+    for format in ("tif", "jpg"):
+        ccm("apply", model_file(), "bare.dng", tagged / "tiff.tif", "--metadata no-location -o out --format", format)
+    for name, tags in found(exiftool, "-validate", "-warning", "-EXIF:ResolutionUnit", "out").items():
+        assert tags["ExifTool:Validate"] == ("0 1 1" if "ccm stamp" in tags.get("ExifTool:Warning", "") else "0 0 0")
+        assert not name.startswith("bare") or tags["EXIF:ResolutionUnit"] == 1  # which is none
+
+
+def test_geotiff_tags_are_kept_and_any_that_are_dropped_are_named(ccm, model_file):
+    geo = {33550: (0.5, 0.5, 0.0), 33922: (0.0, 0.0, 0.0, 5e5, 4e6, 0.0), 34735: (1, 1, 0, 1, 1024, 0, 1, 1)}
+    tags = [(number, "H" if number == 34735 else "d", len(value), value) for number, value in geo.items()]
+    tifffile.imwrite("geo.tif", WORDS, extratags=tags)
+    tifffile.imwrite("more.tif", WORDS, extratags=[(42113, "s", 0, "0")])
+    assert "metadata-dropped" not in ccm("apply", model_file(), "geo.tif -o a.tif --json").warnings
+    ccm("apply", model_file(), "geo.tif -o b.tif --metadata no-location")
+    for name, expected in (("a.tif", geo), ("b.tif", {})):
+        with tifffile.TiffFile(name) as file:
+            assert {tag.code: tag.value for tag in file.pages.first.tags if tag.code in geo} == expected
+    assert "GeoTIFF" in ccm("apply", model_file(), "geo.tif -o c.png").err
+    assert "GDAL_NODATA" in ccm("apply", model_file(), "more.tif -o d.tif").err
+
+
+def test_an_exr_keeps_its_windows_and_its_pixels_aspect(ccm, model_file):
+    corners = {"dataWindow": [(-5, -4), (84, 55)], "displayWindow": [(0, 0), (79, 51)]}
+    header = {name: tuple(np.array(each, np.int32)) for name, each in corners.items()} | {"pixelAspectRatio": 2.0}
+    OpenEXR.File(header, {"RGB": np.ascontiguousarray(PICTURE, np.float32)}).write("wide.exr")
+    ccm("apply", model_file(), "wide.exr -o out.exr")
+    kept = OpenEXR.File("out.exr").header()
+    assert kept["pixelAspectRatio"] == 2 and all(np.array_equal(kept[name], each) for name, each in corners.items())
+    assert "display window" in ccm("apply", model_file(), "wide.exr -o out.tif").err
+
+
+def test_a_heic_picture_comes_with_its_profile_its_orientation_and_its_metadata(ccm, data, exiftool):
+    path = data.folder / "captures" / "phones" / "iphone_xr.heic"
+    assert ccm("correct", path, "--format jpeg --cv none -o out --json").result["patches_used"] == 24
+    before, after = found(exiftool, path, "out/iphone_xr.jpg").values()
+    assert all(before[key] == after[key] for key in ("EXIF:Model", "EXIF:DateTimeOriginal", "EXIF:LensModel"))
+    size = [int(side) for side in before["Composite:ImageSize"].split()]
+    assert list(Image.open("out/iphone_xr.jpg").size) == (size[::-1] if before["EXIF:Orientation"] > 4 else size)
+    assert read_stored(path).profile == exiftool("-b", "-ICC_Profile", path)
+
+
+def test_without_its_extra_a_heic_file_names_it(refused, model_file, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pi_heif", None)
+    Path("phone.heic").write_bytes(b"\0\0\0\x18ftypheic" + bytes(9999))
+    assert "heic extra" in refused("apply", model_file(), "phone.heic -o out.tif")
+
+
+def test_a_picture_with_an_hdr_gain_map_is_read_as_its_base(ccm):
+    base, packet = (
+        Image.fromarray((WORDS >> 8).astype(np.uint8)),
+        b'<x xmlns:g="http://ns.adobe.com/hdr-gain-map/1.0/"/>',
+    )
+    base.save("plain.jpg")
+    base.save("hdr.jpg", "MPO", save_all=True, append_images=[base.convert("L").reduce(2)], xmp=packet)
+    assert [each["hdr_gain_map"] for each in ccm("info plain.jpg hdr.jpg --json").json["results"]] == [False, True]
+    assert np.array_equal(read_stored(Path("hdr.jpg")).pixels, read_stored(Path("plain.jpg")).pixels)

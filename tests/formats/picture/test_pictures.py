@@ -128,7 +128,7 @@ KINDS = {
         lambda: exr(HALVES | {"A": np.ones((24, 32), "f")}, chromaticities=tuple(P3.ravel().tolist())),
         P3,
     ),
-    "EXR with a layer": (lambda: exr({f"view.{name}": plane for name, plane in HALVES.items()}), None),
+    "EXR with a layer": (lambda: exr({f"view.{name}": plane for name, plane in HALVES.items()}), REC709),
     "JPEG sRGB": (lambda: pillow(SRGB, "JPEG", quality=100, keep_rgb=True, exif=exif_block(1)), REC709),
     "JPEG Adobe RGB": (
         lambda: pillow(LINEAR ** (256 / 563), "JPEG", quality=100, keep_rgb=True, exif=exif_block(65535, "R03")),
@@ -206,7 +206,7 @@ def test_alpha_is_found_behind_another_channel():
     ("cause", "write"),
     [
         ("RAW file", lambda: write_dng("shot", words(LINEAR[..., 0]))),
-        ("HEIC picture.*heif-convert", lambda: saved(b"\0\0\0\x18ftypheic" + bytes(99))),
+        ("truncated or damaged", lambda: saved(b"\0\0\0\x18ftypheic" + bytes(99))),
         ("GIF", lambda: pillow(SRGB, "GIF")),
         ("no picture", lambda: saved(bytes(range(256)))),
         ("only U, V", lambda: exr({"U": HALVES["R"], "V": HALVES["G"]})),

@@ -7,6 +7,7 @@ import zlib
 import numpy as np
 import pytest
 
+from ccm_cli import fit
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.errors import CcmError
 from ccm_cli.formats.raw.reader import read_raw
@@ -33,6 +34,7 @@ from tests.support import BLACK, RGGB, WHITE, counts, mosaic, tiled
 pytestmark = pytest.mark.usefixtures("ccm")  # for its empty folder
 MOSAIC = mosaic(PICTURE)
 HEIGHT, WIDTH = MOSAIC.shape
+BLACKS = np.array([1300, 512, 800])
 ROWS, COLUMNS = np.linspace(0.8, 1.2, HEIGHT), np.linspace(0, 0.02, WIDTH)
 BALANCE, WHITES = np.array([1.9, 1, 1.4]), np.array([16383, 12000, 14000])
 THREE = area(planes=3)
@@ -80,12 +82,13 @@ MISREAD_BY_1_0 = {
     "scattered strips": scattered_strips,
     "interleaved rows": lambda: dng(counts(np.vstack([MOSAIC[::2], MOSAIC[1::2]])), tags=[(50975, "H", 1, 2)]),
     "three whites": three_whites,
+    "a black for each plane": lambda: dng(np.rint(BLACKS + PICTURE * (WHITE - BLACKS)).astype(np.uint16), black=BLACKS),
     "AnalogBalance": balanced,
     "AnalogBalance on a mosaic": lambda: dng(counts(mosaic(PICTURE * BALANCE)), tags=[fractions(50727, BALANCE, "2I")]),
     "a curve after black": lambda: with_list(LIST_2, PICTURE**0.5, polynomial((0, 0, 1), THREE)),
     "a table": lambda: with_list(LIST_2, MOSAIC**0.5, listed(7, np.linspace(0, 1, 65536) ** 2 * 65535 + 0.5, area())),
     "rows, then columns": lambda: with_list(
-        LIST_2, (MOSAIC + COLUMNS) / ROWS[:, None], listed(12, ROWS, area()), listed(11, -COLUMNS, area())
+        LIST_2, (MOSAIC + COLUMNS) / ROWS[:, None], listed(12, ROWS, area()), listed(11, -65535 * COLUMNS, area())
     ),
     "one site": lambda: with_list(
         LIST_2, MOSAIC / tiled([[1, 1], [2, 1]], MOSAIC.shape), polynomial((0, 2), area((1, 0, 999, 999), pitch=(2, 2)))
@@ -189,6 +192,40 @@ def test_the_crop_is_in_the_frames_coordinates():
     assert frame.cropped((50, 0, 100, 100)).crop == (0, 19, 100, 81)
 
 
+def test_the_photographers_crop_is_a_part_of_the_cameras():
+    chosen = fractions(51125, (0.1, 0.25, 0.9, 0.75), "2I")
+    assert read_raw(dng(counts(MOSAIC), tags=[chosen])).crop == (72, 19, 144, 154)
+    tags = [(50719, "I", 2, (40, 20)), (50720, "I", 2, (200, 100)), chosen]
+    assert read_raw(dng(counts(MOSAIC), tags=tags)).crop == (90, 30, 100, 80)
+
+
+def factory_matrix(lights, xy):
+    """Of a file with a calibration for each light, which is a code or a chromaticity, for a shot under `xy`."""
+    numbers = ((50778, 50721, 52533), (50779, 50722, 52534), (52529, 52531, 52535))
+    tags, base = [fractions(50729, xy, "2I")], np.reshape(MATRIX, (3, 3))
+    for at, (light, (code, matrix, described)) in enumerate(zip(lights, numbers, strict=False)):
+        tags.append(fractions(matrix, (base + 0.15 * (at > 0) * np.roll(np.eye(3), at, axis=1)).ravel()))
+        tags.append((code, "H", 1, light if isinstance(light, int) else 255))
+        if not isinstance(light, int):
+            tags.append(
+                (described, 7, 18, struct.pack("<H4I", 0, round(1e5 * light[0]), 10**5, round(1e5 * light[1]), 10**5))
+            )
+    return fit(factory=dng(counts(MOSAIC), tags=tags)).apply(np.eye(3))
+
+
+def test_a_light_that_is_described_counts_as_its_code_does():
+    lamp_a, daylight, between = (0.44757, 0.40745), (0.3127, 0.329), (0.38, 0.38)
+    by_code = factory_matrix([17, 21], between)
+    assert factory_matrix([lamp_a, daylight], between) == pytest.approx(by_code, abs=2e-3)
+    assert np.abs(factory_matrix([daylight, lamp_a], between) - by_code).max() > 0.01
+
+
+def test_a_third_calibration_counts_near_its_own_light_only():
+    green, daylight = (0.38, 0.43), (0.3127, 0.329)
+    assert factory_matrix([17, 21, green], daylight) == pytest.approx(factory_matrix([17, 21], daylight), abs=2e-3)
+    assert np.abs(factory_matrix([17, 21, green], green) - factory_matrix([17, 21], green)).max() > 0.05
+
+
 FLAT_MAP = gain_map(np.ones((2, 2)), area())
 UNAPPLIED = {
     "WarpRectilinear": ("unapplied-step", opcodes(LIST_3, (1, struct.pack(">I8d", 1, 1, 0.1, 0, 0, 0, 0, 0.5, 0.5)))),
@@ -229,7 +266,7 @@ REFUSED = [
     ("has no red and no blue", lambda: dng(counts(MOSAIC), np.ones_like(RGGB))),
     ("four-color", lambda: dng(counts(MOSAIC), np.array([[0, 1], [6, 2]]))),
     ("Super CCD", lambda: dng(counts(MOSAIC), tags=[(50711, "H", 1, 2)])),
-    ("JPEG XL", lambda: overwrite(dng(counts(MOSAIC)), {259: 52546})),
+    ("VC-5", lambda: overwrite(dng(counts(MOSAIC)), {259: 9})),
     ("stated size", lambda: dng(counts(MOSAIC), tags=[(33421, "H", 2, (6, 6))])),
     ("ActiveArea", lambda: dng(counts(MOSAIC), tags=[(50829, "I", 4, (500, 0, 600, 9))])),
     ("MapPolynomial of its OpcodeList2 is damaged", lambda: with_list(LIST_2, MOSAIC, polynomial((0, np.inf), area()))),

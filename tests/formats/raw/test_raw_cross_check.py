@@ -1,4 +1,7 @@
-"""Our reading of every RAW file against LibRaw's own linear rendering, so that a step which we miss shows itself."""
+"""Our reading of every RAW file against LibRaw's own linear rendering, so that a step which we miss shows itself.
+
+Where LibRaw fails, tifffile is the second reader.
+"""
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from ccm_cli.capture.frame import bayer_pattern
 from ccm_cli.errors import CcmError
 from ccm_cli.formats.raw.reader import read_raw
 from tests.raw_support import (
+    JPEG_XL,
     LIST_2,
     LOSSLESS,
     LOSSY,
@@ -18,6 +22,7 @@ from tests.raw_support import (
     dng,
     fractions,
     iiq,
+    in_pairs,
     opcodes,
     polynomial,
     raf,
@@ -64,8 +69,15 @@ SYNTHETIC = {
     ),
     "Panasonic": lambda: rw2(dead=True),
 }
+BEYOND_LIBRAW = {
+    "tiles of half the width": lambda: dng(counts(MOSAIC), codec=(7, in_pairs), tile=(96, MOSAIC.shape[1] // 2)),
+    "a tile wider than the picture": lambda: dng(counts(MOSAIC), codec=(7, in_pairs), tile=(192, 320)),
+    "JPEG XL": lambda: dng(counts(MOSAIC), codec=JPEG_XL),
+    "linear JPEG XL": lambda: dng(counts(PICTURE), codec=JPEG_XL),
+}
 # LibRaw takes black off after the curve, and so renders this one black. test_dng_reader.py checks its mean.
-MISREAD_BY_LIBRAW = {"nikon_d500_linear_lossy.dng"}
+# It cannot open the other, which is in JPEG XL.
+MISREAD_BY_LIBRAW = {"nikon_d500_linear_lossy.dng", "sony_lossy_unsupported.dng"}
 
 
 def analog_balance(path):
@@ -115,6 +127,23 @@ def test_a_synthetic_file_is_read_as_libraw_renders_it(tmp_path, monkeypatch, ki
     check(SYNTHETIC[kind]())
 
 
+@pytest.mark.parametrize("kind", BEYOND_LIBRAW)
+def test_a_file_that_libraw_fails_on_is_read_as_tifffile_and_its_writer_have_it(tmp_path, monkeypatch, kind):
+    monkeypatch.chdir(tmp_path)
+    frame = read_raw(path := BEYOND_LIBRAW[kind]())
+    assert np.array_equal(frame.data, tifffile.imread(path))
+    assert np.abs(frame.signal() - (PICTURE if frame.pattern is None else MOSAIC)).max() < 1e-4
+
+
+@pytest.mark.slow
+def test_the_real_jpeg_xl_file_is_read_as_tifffile_has_it(data):
+    (path,) = (data.folder / "captures" / "phones").glob("*.dng")
+    with tifffile.TiffFile(path) as file:
+        page = max(file.pages.first.pages, key=lambda page: page.size)
+        stored = page.asarray()[::50, ::50].astype(float) / np.ravel(page.tags[50717].value)
+    assert read_raw(path).signal()[::50, ::50] == pytest.approx(stored, abs=1e-4)
+
+
 def test_the_samples_are_read_as_libraw_renders_them():
     paths = list(SAMPLES.rglob("*.dng"))
     assert paths
@@ -133,4 +162,4 @@ def test_every_real_file_is_read_as_libraw_renders_it(data):
         except CcmError:
             refused.add(path.name)
     dumps = {path.name for path in paths if path.name.startswith("infisp")}
-    assert refused == dumps | {"sony_lossy_unsupported.dng"} and len(paths) - len(refused) >= 16
+    assert refused == dumps and len(paths) - len(refused) >= 16
