@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import cards, glare, lights, noise, photos
+from benchmarks import cards, glare, highlights, lights, noise, photos
 from benchmarks.common import Data, chosen, held_out, in_parallel, predict, publish
 from benchmarks.papers.hue_plane import REAL
 from benchmarks.peers import PEERS
@@ -101,6 +101,7 @@ if __name__ == "__main__":
             "larger-sets": larger_sets,
             "real-shots": real_shots,
             "tinted-glare": glare.tinted_glare,
+            "highlights": highlights.table,
             "denoising": noise.denoising,
             "noise-estimates": noise.estimates,
             "flat-patches": noise.flat_patches,

@@ -9,6 +9,7 @@ if __name__ == "__main__":
             "throughput": batches.throughput,
             "in-memory": in_memory.table,
             "demosaic": demosaic.table,
+            "highlight-cost": batches.highlights,
             "memory": batches.memory,
             "card-memory": batches.card_memory,
             "latency": latency.table,

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from benchmarks.common import Data, publish
 from benchmarks.speed.demosaic import psnr_of_scenes
 from benchmarks.speed.measuring import CCM, camera, medians, model, photograph, run
 from ccm_cli.arrays import Array
+from ccm_cli.names import HIGHLIGHTS
 from ccm_cli.workflows.inputs.sources import load_reflectances
 
 _FLOOR = "only reading and writing"
@@ -139,3 +141,26 @@ def card_memory(data: Data) -> None:
             command = (*CCM, "correct", card, "-o", out, "--carry", "--chart=colorchecker24-2005", "--jobs=2")
             rows.append([count, _peak_megabytes(*command, "--report", out / "report.html")])
     publish("card-memory", ["Frames", "Peak, MB"], rows, 0)
+
+
+def highlights(data: Data) -> None:
+    picture, rows = photograph(data), []
+    picture += np.random.default_rng(0).random(picture.shape, np.float32) / 50  # a flat top would pass for clipped
+    levels = {"nothing": 0.9 / picture.max(), "10%": 1 / np.percentile(picture[::8, ::8].max(axis=2), 90)}
+    for (clipped, level), suffix in product(levels.items(), (".dng", ".tif")):
+        with tempfile.TemporaryDirectory() as name:
+            work, out, shot = Path(name), Path(name, "out"), Path(name, f"shot{suffix}")
+            if suffix == ".dng":
+                camera().write(shot, camera().shoot(picture * level))
+            else:
+                tifffile.imwrite(
+                    shot, np.rint(65535 * (picture * level).clip(0, 1)).astype(np.uint16), photometric="rgb"
+                )
+            model("auto").save(work / "auto.json")
+            apply = (*CCM, "apply", work / "auto.json", _folder_of(shot, 8), "-o", out, "--overwrite", "--highlights")
+            peaks = [_peak_megabytes(*apply, mode) for mode in HIGHLIGHTS]
+            ours, clip = medians(
+                [partial(run, *apply, mode) for mode in HIGHLIGHTS], 5, partial(_with_warm_memory, out)
+            )
+            rows.append([f"8 {suffix[1:].upper()}, {clipped} clipped", ours / clip, peaks[0] / peaks[1]])
+    publish("highlight-cost", ["24 MP, over `--highlights clip`", "Time", "Memory"], rows)

@@ -51,6 +51,7 @@ def correct_folder(
     format: str = "tiff",
     exposure: str | float = "chart",
     demosaic: str = "directional",
+    highlights: str = "rebuild",
     crop: str | None = None,
     denoise: str | ArrayLike = "off",
     compress: bool = False,

@@ -82,6 +82,7 @@ class Model:
         adapt: str = "auto",
         match_exposure: bool = False,
         demosaic: str = "directional",
+        highlights: str = "rebuild",
         crop: str | None = None,
         denoise: str | ArrayLike = "off",
         sigma: ArrayLike | None = None,

@@ -18,12 +18,28 @@ def clip_levels(frame: Frame) -> Array:
         channels = _channel_samples(frame)
         capped = all(np.nanmax(samples, initial=0) <= 1 for samples in channels)
         heaped = any(np.count_nonzero(samples == 1) > max(24, samples.size / 1000) for samples in channels)
-        return np.full(3, 1.0 if capped and heaped else np.inf)
+        return np.ones(3) if capped and heaped else _ceilings_of_floats(channels)
     levels = _nominal_levels(frame)
     for channel, pile, samples in _low_piles(frame):
         if not _is_even_area(samples, pile, frame):
             levels[channel] = pile
     return levels
+
+
+def _ceilings_of_floats(channels: list[Array]) -> Array:
+    """A merged or scaled picture clips wherever its last exposure did. Many samples then share the top value."""
+    tops = np.array([np.max(samples, initial=0, where=np.isfinite(samples)) for samples in channels], float)
+    heaped = np.array([np.count_nonzero(samples == top) >= 12 for samples, top in zip(channels, tops, strict=True)])
+    # So do those of a flat area in a picture without noise. But a camera's white is not the same in all channels.
+    if not (heaped & (tops > 0)).any() or (heaped.all() and np.ptp(tops) == 0 and tops[0] > 1):
+        return np.where(heaped & (tops > 0), tops, np.inf)
+    return np.where([heaped[at] and _has_noise(channels[at], tops[at]) for at in range(3)], tops, np.inf)
+
+
+def _has_noise(samples: Array, top: float) -> bool:
+    left, right = samples[:, :-1], samples[:, 1:]
+    lit = (left > 0) & (np.maximum(left, right) < top)
+    return bool(lit.sum() > 50 and np.mean(left[lit] == right[lit]) < 0.05)
 
 
 def _nominal_levels(frame: Frame) -> Array:

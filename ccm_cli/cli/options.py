@@ -197,7 +197,9 @@ _FORMAT = "tiff and png have 16 bits. jpeg has 8, and is srgb unless --space is 
 _METADATA = "What to keep of each input's captions, credits, camera data and position."
 _DENOISE = "Take noise out before the model amplifies it. X is the noise in the table's RGB units."
 _DEMOSAIC = "How missing colors are estimated. All but directional are LibRaw's."
+_HIGHLIGHTS = "rebuild works clipped channels out from the others, and fades to white. clip holds all to the first."
 developing = together(
+    of_pixels("--highlights", names.HIGHLIGHTS, _HIGHLIGHTS, names.HIGHLIGHTS[0]),
     of_pixels("--demosaic", names.DEMOSAICS, _DEMOSAIC, names.DEMOSAICS[0]),
     of_pixels("--crop", ("sensor", "camera"), "Keep all the sensor's pixels, or crop as the file asks.", "sensor"),
 )

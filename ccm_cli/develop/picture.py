@@ -17,12 +17,12 @@ from ccm_cli.develop.upright import Upright, with_square_pixels
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.models.conditions import Resolved
 from ccm_cli.models.model import FittedModel
-from ccm_cli.names import DEMOSAICS, SPACES
+from ccm_cli.names import DEMOSAICS, HIGHLIGHTS, SPACES
 from ccm_cli.numerals import to_number
 from ccm_cli.settings import choice, numbers, setting
 from ccm_cli.transform.curves import MAX_SIZE, ChannelCurves
 from ccm_cli.transform.engine.render import engine_notices, renderer_for
-from ccm_cli.transform.engine.task import Encoding, Steps
+from ccm_cli.transform.engine.task import Encoding, Highlights, Steps
 from ccm_cli.transform.lattice import knots
 from ccm_cli.transform.matrix import Matrix, gains
 
@@ -61,6 +61,7 @@ class Rendering:
     demosaic: str = setting(DEMOSAICS[0], choice(*DEMOSAICS))
     crop: str | None = setting(None, choice("sensor", "camera"))
     denoise: str | tuple[float, ...] = setting("off", _parse_denoise)
+    highlights: Highlights = setting(HIGHLIGHTS[0], choice(*HIGHLIGHTS))
 
     def box_in(self, frame: Frame) -> Box | None:
         return frame.crop if self.crop == "camera" else None
@@ -148,13 +149,19 @@ def develop(
         resolved = model.resolve(replace(conditions, noise=noise.of_pixels(balance) * model.full_scale))
 
     to_output = rendering.gain(model) * rendering.space.from_xyz(model.white_xyz)
+    unbalanced = model.full_scale * model.white_rgb / model.white_rgb.max()
+    front = np.diag(unbalanced)
+    if frame.to_chart_shot is not None:
+        front = (unbalanced * balance)[:, None] * frame.to_chart_shot / balance
     steps = Steps(
         noise.for_kernel(balance) if noise and denoises else None,
-        (gains(model.full_scale * model.white_rgb / model.white_rgb.max()), *resolved.stages, Matrix(to_output)),
+        (Matrix(front), *resolved.stages, Matrix(to_output)),
         _brightest_neutral(model) * to_output @ model.white_xyz,
         encoding_of(rendering.space),
+        None if rendering.highlights == "clip" else np.linalg.inv(to_output),
     )
-    renderer = renderer_for(source_of(frame, levels, balance, rendering.demosaic, tools), steps, tools.threads)
+    source = source_of(frame, levels, balance, rendering.demosaic, tools, rendering.highlights)
+    renderer = renderer_for(source, steps, tools.threads)
     upright = Upright(renderer, frame, rendering.box_in(frame), dtype, tools.threads, tools.passing)
     notices += [*shooting.light_notices(model, resolved.light), *crop_notices(frame, rendering.crop), *engine_notices()]
     missed = shooting.misses_light(model, frame.as_shot_white)
@@ -164,7 +171,7 @@ def develop(
 def camera_rgb(frame: Frame, rendering: Rendering, tools: Tools) -> Array:
     """(height, width, 3) upright float32 camera RGB, not white-balanced, with saturation at 1."""
     balance = np.ones(3) if frame.as_shot_white is None else frame.as_shot_white.max() / frame.as_shot_white
-    source = source_of(frame, levels := clip_levels(frame), balance, rendering.demosaic, tools, level_highlights=False)
+    source = source_of(frame, levels := clip_levels(frame), balance, rendering.demosaic, tools, highlights=None)
     renderer, square = (
         renderer_for(source, Steps(chain=(gains(1 / balance),))),
         replace(frame, alpha=None, pixel_aspect=1),

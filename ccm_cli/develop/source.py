@@ -1,15 +1,18 @@
 """A frame through the kernel: demosaiced by it where it can, else by LibRaw, or here for a rare pattern."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame, uniform_black
 from ccm_cli.develop.noise import demosaicing_toe
-from ccm_cli.transform.demosaic import TOE
-from ccm_cli.transform.engine.task import Source
+from ccm_cli.transform.engine.guide import guide_of
+from ccm_cli.transform.engine.highlights import rebuilt_mosaic
+from ccm_cli.transform.engine.task import Highlights, Source
+
+_BAND_ROWS = 256
 
 
 @dataclass(frozen=True)
@@ -23,21 +26,26 @@ class Tools:
 
 
 def source_of(
-    frame: Frame, levels: Array, balance: Array, demosaic: str, tools: Tools, *, level_highlights: bool = True
+    frame: Frame, levels: Array, balance: Array, demosaic: str, tools: Tools, highlights: Highlights | None = "clip"
 ) -> Source:
-    """What the kernel reads: the frame's signal × `balance`, (3,). `levels` are where the frame clips."""
-    clip = levels if level_highlights else np.full(3, np.inf)
+    """What the kernel reads: the frame's signal × `balance`, (3,). `levels` are where the frame clips.
+
+    Without `highlights`, clipped samples are taken as they are.
+    """
+    clip, mode = levels if highlights else np.full(3, np.inf), highlights or "clip"
+    own = Source(frame.data, balance / frame.span, frame.pattern, frame.black, frame.gain, clip, highlights=mode)
     if frame.pattern is None or (frame.is_bayer and demosaic == "directional"):
-        toe = demosaicing_toe(frame, levels, balance) if frame.is_bayer else TOE
-        return Source(frame.data, balance / frame.span, frame.pattern, frame.black, frame.gain, clip, toe)
+        return replace(own, toe=demosaicing_toe(frame, levels, balance)) if frame.is_bayer else own
 
     import cv2
 
     balanced = np.nan_to_num(frame.signal(), copy=False, posinf=1, neginf=0)
     balanced *= frame.by_channel(balance.astype(np.float32))
     clipped = frame.data >= frame.by_channel(clip.astype(np.float32))
-    if clipped.any():  # as in the kernel: no sample may pass the level at which a neighbor clipped
-        side = 5 if frame.is_x_trans else max(frame.pattern.shape) // 2 * 2 + 1
+    side = 5 if frame.is_x_trans else max(frame.pattern.shape) // 2 * 2 + 1
+    if clipped.any() and mode == "rebuild":
+        _rebuild(balanced, clipped, own, side // 2)
+    elif clipped.any():  # as in the kernel: no sample may pass the level at which a neighbor clipped
         reach = np.ones((side, side), np.uint8)
         np.minimum(balanced, cv2.erode(np.where(clipped, balanced, np.float32(1e30)), reach), out=balanced)
     if frame.is_bayer or frame.is_x_trans:
@@ -46,11 +54,27 @@ def source_of(
     else:
         rgb = _any_pattern_demosaiced(balanced, frame)
     saturation = 0.998 * balance * (clip - frame.black_level) / frame.span
-    if frame.gain is None or not level_highlights:
-        return Source(rgb.data, np.full(3, 1 / rgb.span), black=rgb.black, clip=rgb.black_level + rgb.span * saturation)
+    mode = "keep" if mode == "rebuild" else mode
+    if frame.gain is None or not highlights:
+        clip = rgb.black_level + rgb.span * saturation
+        return Source(rgb.data, np.full(3, 1 / rgb.span), black=rgb.black, clip=clip, highlights=mode)
     # The kernel tells clipping before the gain. Left in, the gain would make bright corners pass for clipped.
     gain = np.stack([_filled(frame.gain, frame, channel) for channel in range(3)], axis=-1)
-    return Source(rgb.signal() / gain, np.ones(3), gain=gain, clip=saturation)
+    return Source(rgb.signal() / gain, np.ones(3), gain=gain, clip=saturation, highlights=mode)
+
+
+def _rebuild(balanced: Array, clipped: Array, source: Source, reach: int) -> None:
+    """In place, band by band. LibRaw's 16 bits must hold the result with the shadows, so its range only doubles."""
+    assert source.pattern is not None
+    guide, (height, width), period = guide_of(source), source.size, source.pattern.shape
+    top, columns = max(float(balanced.max()), 2 * float(source.tops.max())), np.arange(width)
+    for start in range(0, height, _BAND_ROWS):
+        first = max(start - reach, 0)
+        if clipped[first : start + _BAND_ROWS + reach].any():
+            rows = np.arange(first, min(start + _BAND_ROWS + reach, height))
+            channels = source.pattern[rows[:, None] % period[0], columns % period[1]]
+            band = rebuilt_mosaic(*source.read(rows, columns), channels, (first, 0), guide, source.tops, reach)
+            balanced[start : start + _BAND_ROWS] = np.minimum(band[start - first :][:_BAND_ROWS], top)
 
 
 def _filled(mosaic: Array, frame: Frame, channel: int) -> Array:

@@ -1,5 +1,6 @@
 """Dark frames. One takes the place of the black level, so black is removed exactly once."""
 
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -7,8 +8,12 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
+from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.record import CameraSettings
+from ccm_cli.sensor.defects import mend
+
+_HOT = 0.05  # of saturation, above the other pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +21,11 @@ class Dark:
     signal: Array  # the frames' mean, above their own black, with saturation at 1
     pattern: Array | None
     sources: tuple[tuple[str, CameraSettings], ...]
+
+    @functools.cached_property
+    def hot_pixels(self) -> tuple[Array, ...]:
+        """As indices into `signal`."""
+        return np.nonzero(self.signal > self.signal[::7, ::7].mean() + _HOT)
 
 
 def require_same_sensor(what: str, shape: tuple[int, ...], pattern: Array | None, frame: Frame) -> None:
@@ -68,4 +78,23 @@ def with_dark(frame: Frame, dark: Dark) -> Frame:
     ]
     black = dark.signal * np.float32(frame.span)
     black += frame.tiled(frame.black)
-    return replace(frame, black=black, notices=(*frame.notices, *notices))
+    return replace(_without_full_hot_pixels(replace(frame, black=black), dark), notices=(*frame.notices, *notices))
+
+
+def _without_full_hot_pixels(frame: Frame, dark: Dark) -> Frame:
+    """One that saturated has lost its light, and would come out dark once the dark frame is taken off."""
+    hot = dark.hot_pixels
+    levels = clip_levels(frame) if len(hot[0]) else np.zeros(3)
+    channels = (
+        hot[2] if frame.pattern is None else frame.pattern[hot[0] % len(frame.pattern), hot[1] % frame.pattern.shape[1]]
+    )
+    if not (is_full := frame.data[hot] >= levels[channels]).any():
+        return frame
+    dead, data = np.zeros(frame.data.shape, bool), frame.data.copy()
+    dead[hot] = is_full
+    for values in (data, frame.black):
+        if frame.pattern is not None:
+            mend(values, frame.pattern, dead)
+        for channel in range(3) if frame.pattern is None else ():
+            mend(values[..., channel], np.zeros((1, 1), int), dead[..., channel])
+    return replace(frame, data=data)

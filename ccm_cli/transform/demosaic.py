@@ -32,7 +32,7 @@ def toe_for(slope: Array, floor: Array, darkest: Array) -> float:
 
 
 def demosaic_with_ceilings(
-    signal: Array, pattern: Array, clipped: Array | None = None, toe: float = TOE
+    signal: Array, pattern: Array, clipped: Array | None = None, toe: float = TOE, *, levels: bool = True
 ) -> tuple[Array, Array]:
     """A Bayer mosaic as (height, width, 3) RGB, and the lowest level at which a neighbor of each pixel clipped.
 
@@ -40,6 +40,7 @@ def demosaic_with_ceilings(
     pattern: (2, 2), the channel of each site: 0 for red, 1 for green and 2 for blue.
     clipped: (height, width), true where a sample saturated.
     toe: from `toe_for`.
+    levels: whether to hold the samples to those levels, as they must be unless the clipped ones have been rebuilt.
     """
     height, width = signal.shape
     channels = np.tile(pattern, (height // 2 + 1, width // 2 + 1))[:height, :width]
@@ -50,7 +51,7 @@ def demosaic_with_ceilings(
     )
     # Balanced channels clip at different levels. Were a sample to pass a neighbor's, whites would turn pink.
     ceiling = np.min(_three_by_three(clip_levels), axis=0)
-    rgb = _from_root(_interpolated(_to_root(np.minimum(samples, ceiling), toe), channels), toe)
+    rgb = _from_root(_interpolated(_to_root(np.minimum(samples, ceiling) if levels else samples, toe), channels), toe)
     return rgb[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN], ceiling[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
 
 

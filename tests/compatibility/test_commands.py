@@ -62,7 +62,9 @@ def test_every_python_name_and_keyword_is_still_there():
     ("release", "command"), [(release, name) for release, names in recording.COMMANDS.items() for name in names]
 )
 def test_a_command_gives_what_it_gave(release, command):
-    recorded, now = dict(RECORDED[release][command]), recording.outcome(command)
+    # The releases clipped highlights, and must be matched to the last pixel by the option that still does.
+    as_released = f"{command} --highlights clip" if command.startswith(("apply", "correct", "measure")) else command
+    recorded, now = dict(RECORDED[release][command]), recording.outcome(as_released)
     for name, header in recorded.pop("columns", {}).items():  # a CSV file gains columns only at its end
         assert f"{now['columns'][name]},".startswith(f"{header},"), name
     tolerance = {"rel": 2e-3, "abs": 1e-4} if command.startswith(LESS_EXACT) else {"rel": 1e-5, "abs": 2e-5}

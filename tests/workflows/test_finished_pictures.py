@@ -6,9 +6,12 @@ from pathlib import Path
 
 import imagecodecs
 import numpy as np
+import OpenEXR
 import pytest
 import tifffile
+from PIL import Image
 
+import ccm_cli
 from ccm_cli import evaluate, extract, fit, write_patches
 from ccm_cli.colorimetry.cielab import lab_to_xyz
 from ccm_cli.colorimetry.spaces import space_named
@@ -143,3 +146,34 @@ def test_argylls_profiles_score_as_argyll_scores_them(ccm, program, golden, kind
         ccm("evaluate --embedded scan.tif --json", OLD_CHART).result,
     ]
     assert [result["stats"]["mean"] for result in results] == pytest.approx([theirs] * 4, abs=0.05)
+
+
+def test_a_picture_is_converted_to_the_primaries_of_the_chart_shot(ccm, golden):
+    for space in ("display-p3", "srgb", "adobe-rgb"):
+        ccm("apply", golden, golden / "shot.dng", f"--exposure chart --space {space} -o {space}.png")
+    ccm("calibrate display-p3.png --chart colorchecker24-2005 --cv none -o p3")
+    for space in ("srgb", "adobe-rgb"):
+        ccm(f"apply p3 {space}.png display-p3.png --format tiff-float --space xyz --exposure chart -o out")
+        converted, own = (tifffile.imread(f"out/{name}.tif")[::5, ::5] for name in (space, "display-p3"))
+        assert np.percentile(de00(converted, own), 90) < 0.1  # a few colors lie outside sRGB
+    errors = [
+        each["measures"]["mean"] for each in ccm("evaluate p3 display-p3.png adobe-rgb.png --json").json["results"]
+    ]
+    assert errors[1] == pytest.approx(errors[0], abs=0.1)
+    ccm("extract srgb.png --chart colorchecker24-2005 -o srgb.csv")
+    assert "other-decoding" in ccm("evaluate p3 srgb.csv --json").warnings
+
+
+def test_an_exr_without_chromaticities_is_measured_as_rec_709(ccm):
+    OpenEXR.File({}, {"RGB": np.tile(np.float32([0.5, 0, 0]), (20, 20, 1))}).write("red.exr")
+    (row,) = ccm_cli.measure("red.exr", [{"x": 2, "y": 2, "width": 9, "height": 9}])
+    assert [row[name] for name in "XYZ"] == pytest.approx([0.218, 0.1112, 0.007], abs=2e-4)  # sRGB's profile has these
+
+
+def test_a_finished_picture_is_not_told_of_another_light(ccm, golden):
+    ccm("apply", golden, golden / "shot.dng", "--exposure chart --space srgb -o done.png")
+    picture = Image.open("done.png")
+    Image.fromarray(np.uint8(np.array(picture) * [1, 0.85, 0.6])).save(
+        "warm.png", icc_profile=picture.info["icc_profile"]
+    )
+    assert "--white" not in ccm("evaluate --embedded warm.png --chart colorchecker24-2005").err

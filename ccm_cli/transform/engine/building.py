@@ -39,7 +39,8 @@ def families() -> dict[str, tuple[str, ...]]:
 def file_name(*conditions: object) -> str:
     """It changes with the kernel's source, the system and the `conditions`."""
     key = hashlib.sha256(repr((sys.platform, platform.machine(), *conditions)).encode())
-    for source in (HERE / "job.py", Path(__file__), *sorted((HERE / "kernels").glob("*.py"))):
+    constants = (*(HERE / f"{name}.py" for name in ("job", "task", "guide", "highlights")), HERE.parent / "extremes.py")
+    for source in (*constants, Path(__file__), *sorted((HERE / "kernels").glob("*.py"))):
         key.update(source.read_bytes())
     return f"kernel-{key.hexdigest()[:24]}.bin"
 

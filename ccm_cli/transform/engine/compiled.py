@@ -10,6 +10,7 @@ from ccm_cli.arrays import Array, release
 from ccm_cli.transform.curves import ChannelCurves
 from ccm_cli.transform.engine import job
 from ccm_cli.transform.engine.denoise import SHRINK, SIZES, Noise
+from ccm_cli.transform.engine.guide import guide_of
 from ccm_cli.transform.engine.program import program_of
 from ccm_cli.transform.engine.task import ALIGNMENT, Counts, Source, Steps
 
@@ -17,6 +18,7 @@ Kernel = Callable[[int], None]  # takes the address of a `job.JOB` record, and r
 Spread = Callable[[Callable[[int], object], range], object]  # calls a function on each item, perhaps in parallel
 
 _AREAS = {"block": job.BLOCK_AREA, "tile": job.TILE_PLANES * job.TILE, "quiet": job.QUIET_AREA}
+_AREAS |= {"rebuilding": job.REBUILDING_AREA}
 _PLACES = {name: index for index, name in enumerate(job.JOB.names or ())}
 _BAND_FIELDS = (
     "first_row",
@@ -71,6 +73,13 @@ class CompiledRenderer:
         self._set(width=width, height=height, is_mosaic=pattern is not None, red_row=red_row, red_column=red_column)
         self._set(source_is_float=data.dtype.kind == "f", uniform=black.size == one.size and source.gain is None)
         self._set(black_rows=len(black), gain_rows=len(gain), task=job.CORRECT)
+        self._guide_lock, mode = threading.Lock(), {"clip": job.CLIP, "rebuild": job.REBUILD, "keep": job.KEEP}
+        self._set(highlights=mode[source.highlights], tops=source.tops.astype(np.float32))
+        self._set(tint=steps.tint_of_white(source).astype(np.float32) if source.highlights != "clip" else 0)
+        if (to_xyz := steps.to_xyz) is not None:
+            roots = np.sqrt(steps.neutral / steps.neutral.max())
+            parts = to_xyz[1], to_xyz[0] + to_xyz[2], np.linalg.inv(to_xyz)[:, 1], roots, [steps.faint(source)]
+            self._set(extremes=np.concatenate(parts).astype(np.float32))
         step = ALIGNMENT if pattern is None else job.TILE_ROWS
         self.band_rows, self.band_columns = step * max(_BAND_PIXELS // (step * width), 1), job.BLOCK
         if steps.noise:
@@ -105,6 +114,13 @@ class CompiledRenderer:
             spread(lambda top: inner.render(top, 0, denoised[top : top + rows]), range(0, len(small), rows))
         self._set(task=job.CORRECT_WITHOUT_NOISE)
 
+    def _make_guide(self) -> None:
+        with self._guide_lock:
+            if not self._job[_PLACES["guide"]]:
+                guide = guide_of(self._source)
+                self._set(guide_rows=len(guide.cells), guide_columns=guide.cells.shape[1], guide_side=guide.side)
+                self._set(guide=guide.cells)  # last, since other threads may be copying the job
+
     def render(self, top: int, left: int, target: Array) -> Counts:
         (height, width), (rows, columns) = self._source.size, target.shape[:2]
         assert top % ALIGNMENT == left % ALIGNMENT == 0 and 0 <= top <= height - rows and 0 <= left <= width - columns
@@ -124,4 +140,7 @@ class CompiledRenderer:
             *(target.strides[0] // size, target.strides[1] // size, *_work_areas()),
         )
         self._kernel(record.ctypes.data)
+        if record[_PLACES["wants_guide"]]:  # so a picture without clipping pays nothing for it
+            self._make_guide()
+            return self._run(top, end, left, right, target, offset)
         return Counts(*record[_COUNTED].tolist())

@@ -17,9 +17,14 @@ QUIET_STRIDE = 4 * BLOCK + 16  # a row's R, G, B and ceiling. The odd sizes keep
 CELLS = BLOCK // 2
 CELL_PLANE = CELLS * (QUIET_ROWS // 2 + MARGIN + 2) + 16
 QUIET_AREA = QUIET_STRIDE * (QUIET_ROWS + 2 * MARGIN) + 15 * CELL_PLANE
+# Clipped pixels are gathered, up to a tile's row at a time, so that rebuilding them vectorizes.
+REBUILDING_AREA = 20 * STRIDE
 ROUNDING = 1e-6  # a variance under this share of the signal's square is lost in float32
 
 CORRECT, CORRECT_WITHOUT_NOISE, SHRINK = range(3)  # what a job does
+CLIP, REBUILD, KEEP = range(3)  # as in `Source.highlights`
+# Where the parts of `extremes` start: the rows for Y and for X + Z, the color of a unit of Y, and the roots of white.
+LUMINANCE, REST, LIFT, WHITE, FAINT = 0, 3, 6, 9, 12
 
 END, MATRIX, POLYNOMIAL, ROOT_POLYNOMIAL, HUE_SECTORS, LATTICE, CHROMATICITY_TABLE = range(7)
 # A polynomial whose large coefficients cancel each other runs in float64, with its parameters stored so.
@@ -42,6 +47,9 @@ _ADDRESSES = (
 )
 # For denoising: its work area and figures, and at a quarter size the picture before and after, and the flat's gain.
 _FOR_DENOISING = ("quiet", "noise", "small", "small_denoised", "shading")
+# `guide` and `extremes` may be 0. The kernel sets `wants_guide` if it needs the first, and must then be run again.
+_FOR_HIGHLIGHTS = ("highlights", "tops", "tint", "rebuilding", "extremes", "wants_guide")
+_GUIDE = ("guide", "guide_rows", "guide_columns", "guide_side")
 _NUMBERS = (
     "task",
     "width",
@@ -66,4 +74,4 @@ _NUMBERS = (
     "out_of_range",
     "not_finite",
 )
-JOB = np.dtype([(name, np.int64) for name in (*_ADDRESSES, *_FOR_DENOISING, *_NUMBERS)])
+JOB = np.dtype([(name, np.int64) for name in (*_ADDRESSES, *_FOR_DENOISING, *_FOR_HIGHLIGHTS, *_GUIDE, *_NUMBERS)])

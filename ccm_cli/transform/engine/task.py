@@ -5,14 +5,17 @@ from typing import Literal
 
 import numpy as np
 
-from ccm_cli.arrays import Array
-from ccm_cli.transform.chain import Chain
+from ccm_cli.arrays import Array, release
+from ccm_cli.transform.chain import Chain, apply_chain
 from ccm_cli.transform.curves import ChannelCurves
 from ccm_cli.transform.demosaic import TOE
 from ccm_cli.transform.engine.denoise import SHRINK, Noise
 
 ALIGNMENT = SHRINK  # a part of a picture must start at a multiple of this, down and across
+LARGEST, NEARLY = 1e6, 0.9999  # the first keeps a polynomial of degree 4 finite
 Encoding = ChannelCurves | Literal["srgb"] | None
+# What becomes of clipped channels: the others are held to their level, or they are rebuilt, or they have been already.
+Highlights = Literal["clip", "rebuild", "keep"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +29,46 @@ class Source:
     gain: Array | None = None  # likewise
     clip: Array = field(default_factory=lambda: np.full(3, np.inf))  # the stored value at which a channel saturates
     toe: float = TOE  # for demosaicing
+    highlights: Highlights = "clip"
 
     @property
     def size(self) -> tuple[int, int]:
         return self.data.shape[0], self.data.shape[1]
+
+    @property
+    def tops(self) -> Array:
+        """(3,) the chain's input at which each channel clips, apart from `gain`."""
+        black = 0.0 if self.black is None else float(self.black[:6, :6].min())
+        return np.minimum((self.clip - black) * self.scale, LARGEST * self.scale)
+
+    def read(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+        """The chain's input where these cross, and each sample's fullness: 0 at black, and 1 if it clipped."""
+
+        def tiled(tile: Array) -> Array:
+            return tile.take(rows % len(tile), 0).astype(np.float32).take(columns % tile.shape[1], 1)
+
+        scale, clip = (
+            tiled(each[None, None] if self.pattern is None else each[self.pattern]) for each in (self.scale, self.clip)
+        )
+        stored = self.data[rows].take(columns, 1).astype(np.float32)
+        if self.data.dtype.kind == "f":
+            stored = np.nan_to_num(stored).clip(-LARGEST, LARGEST)
+        black = np.float32(0) if self.black is None else tiled(self.black)
+        signal = (stored - black) * (np.float32(1) if self.gain is None else tiled(self.gain)) * scale
+        full = np.minimum((stored - black) / np.maximum(clip - black, 1e-20), NEARLY)
+        return signal, np.where(stored >= clip, 1, full)
+
+    def noise_near_black(self) -> float:
+        """About its standard deviation in the chain's input, from the darkest of a few hundred places."""
+        (height, width), step = self.size, 6  # in the usual patterns, samples this far apart have one color
+        if width <= 2 * step:
+            return 0.0
+        rows = np.linspace(0, height - 1, 15).astype(int)
+        columns = np.linspace(0, width - 2 * step - 1, 64).astype(int)
+        first, second, third = (self.read(rows, columns + at * step)[0].reshape(rows.size * 64, -1) for at in range(3))
+        darkest = np.argsort((first + second + third).sum(axis=1), kind="stable")[: len(first) // 4]
+        release(self.data)
+        return float(np.median(np.abs(first - 2 * second + third)[darkest], axis=0).max() / 1.65)
 
     def shading(self) -> Array | None:
         """Green's gain, at a quarter of the size."""
@@ -49,6 +88,17 @@ class Steps:
     chain: Chain = ()
     neutral: Array = field(default_factory=lambda: np.ones(3))  # a highlight that is blown at level v becomes v × this
     encoding: Encoding = None
+    to_xyz: Array | None = None  # (3, 3) from the chain's output. With it, colors leave the range as `extremes` has it
+
+    def faint(self, source: Source) -> float:
+        """For `luminance_lift`: well above the noise, once the chain has amplified that."""
+        assert self.to_xyz is not None
+        return float((self.to_xyz @ self.neutral)[1] * max(10 * source.noise_near_black(), 0.001))
+
+    def tint_of_white(self, source: Source) -> Array:
+        """(3,) what the chain's output lacks to be neutral, for the gray at which the first channel clips."""
+        level = source.tops.min()
+        return level * self.neutral - apply_chain(self.chain, np.full(3, level))
 
 
 @dataclass(frozen=True)

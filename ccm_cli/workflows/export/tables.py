@@ -10,7 +10,7 @@ from ccm_cli.formats.kinds import Kind
 from ccm_cli.formats.profile import icc
 from ccm_cli.formats.profile.luts import format_clf, format_cube
 from ccm_cli.transform.baking import ShapedTable, cube_of, square_root_shaper
-from ccm_cli.transform.chain import apply_chain
+from ccm_cli.transform.extremes import with_real_luminance
 from ccm_cli.workflows.export.balanced import INPUT_NOTE, Balanced
 from ccm_cli.workflows.export.exporter import Exported, Exporter, ExportJob
 
@@ -39,7 +39,7 @@ def export_icc(job: ExportJob) -> Exported:
         )
     # The table holds CIELAB, so its nodes lie at even steps of lightness.
     axis = lab_to_xyz(np.linspace(0, 100, _ICC_SIZE)[:, None] * np.array([1, 0, 0]), np.ones(3))[:, 1]
-    lab = xyz_to_lab(apply_chain(source.chain_into(to_d50), cube_of(axis)), ICC_D50)
+    lab = xyz_to_lab(with_real_luminance(source.xyz(cube_of(axis))) @ to_d50.T, ICC_D50)
     lab = np.clip(lab, -icc.LAB_OFFSET, 65535 / icc.LAB_SCALE - icc.LAB_OFFSET)
     table = ShapedTable(1.0, _lightness(np.linspace(0, 1, _ICC_SHAPER_SIZE)), lab)
     error = source.error(lab_to_xyz(table.apply(source.probes), ICC_D50) @ np.linalg.inv(to_d50).T)
@@ -55,7 +55,8 @@ def _baked(source: Balanced, space: Space, *, encoded: bool) -> tuple[ShapedTabl
     """The table, its description, and the XYZ that it gives for the probes."""
     from_xyz = space.from_xyz(source.model.white_xyz)
     size = 2 if source.matrix_into(from_xyz) and not encoded else _LUT_SIZE
-    nodes = apply_chain(source.chain_into(from_xyz), cube_of(_HEADROOM * np.linspace(0, 1, size) ** 2))
+    xyz = source.xyz(cube_of(_HEADROOM * np.linspace(0, 1, size) ** 2))
+    nodes = (xyz if size == 2 else with_real_luminance(xyz)) @ from_xyz.T  # eight corners can hold only a matrix
     nodes = space.encode(nodes) if encoded else nodes
     table = ShapedTable(_HEADROOM, square_root_shaper(size), np.round(nodes, 6))
     values = table.apply(source.probes)

@@ -1,15 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks.speed.demosaic import psnr_of_scenes
 from ccm_cli.capture.frame import BAYER_PATTERNS, bayer_pattern
-from ccm_cli.colorimetry.spaces import srgb_encode
+from ccm_cli.colorimetry.spaces import space_named, srgb_encode
 from ccm_cli.transform.chain import apply_chain
 from ccm_cli.transform.curves import ChannelCurves
 from ccm_cli.transform.engine.denoise import AFTER_DEMOSAICING, Noise
 from ccm_cli.transform.engine.plain import PlainRenderer
 from ccm_cli.transform.engine.render import render, renderer_for
 from ccm_cli.transform.engine.task import Source, Steps
+from ccm_cli.transform.matrix import Matrix
 from tests.support import RGGB, mosaic, tiled
 
 ONES = np.ones(3)
@@ -131,3 +134,37 @@ def test_curves_run_in_the_kernel_as_they_are_defined():
     curves = ChannelCurves(1.5, np.cumsum(np.random.default_rng(0).uniform(0, 0.1, (3, 17)), axis=1) - 0.1)
     colors = np.random.default_rng(1).uniform(-0.3, 2, (4, 300, 3)).astype(np.float32)
     assert np.abs(rendered(Source(colors, ONES), chain=(curves,))[0] - apply_chain((curves,), colors)).max() < 2e-6
+
+
+def overexposed_source(size, pattern, dtype):
+    """Smooth colors with edges between them, much of it clipped, behind a black level and a lens's shading."""
+    random, (rows, columns) = np.random.default_rng(0), np.indices(size)
+    colors = random.uniform(0.15, 1, (size[0] // 30 + 1, size[1] // 40 + 1, 3))[rows // 30, columns // 40]
+    picture = colors * (1.3 + np.sin(columns / 17) * np.cos(rows / 23))[..., None] + random.normal(0, 0.004, (*size, 3))
+    stored = np.minimum(100 + 4000 * (picture if pattern is None else mosaic(picture, pattern)), 4100).astype(dtype)
+    black = np.full((1, 1, *stored.shape[2:]), 100, np.float32)
+    gain = np.linspace(1, 1.3, stored.size, dtype=np.float32).reshape(stored.shape) if dtype == np.float32 else None
+    return Source(stored, np.array([2, 1, 1.5]) / 4000, pattern, black, gain, np.full(3, 4096), highlights="rebuild")
+
+
+@pytest.mark.parametrize("pattern", [None, RGGB, RGGB[::-1]], ids=["rgb", "rggb", "gbrg"])
+@pytest.mark.parametrize(
+    ("size", "dtype"), [((2, 3), np.uint16), ((7, 5), np.float32), ((101, 531), np.uint16), ((60, 300), np.float32)]
+)
+def test_the_kernel_rebuilds_highlights_as_the_definition_does(size, pattern, dtype):
+    source = overexposed_source(size, pattern, dtype)
+    steps = {"chain": (Matrix(np.array([[1.6, -0.4, -0.1], [-0.2, 1.4, -0.2], [0, -0.5, 1.4]])),)}
+    (output, counted), (expected, expected_counts) = rendered(source, **steps), defined(source, **steps)
+    assert np.abs(output - expected).max() < 1e-3 and counted == expected_counts
+    assert np.array_equal(output, rendered(source, threads=3, **steps)[0])
+    assert size[0] < 10 or np.abs(output - rendered(replace(source, highlights="clip"), **steps)[0]).mean() > 0.1
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 1e-5), (np.uint16, 2)])
+def test_the_kernel_leaves_the_range_as_the_definition_does(dtype, tolerance):
+    colors = np.random.default_rng(0).uniform(-0.2, 1.2, (20, 300, 3)) ** 3 * 2
+    source, to_xyz = Source(colors.astype(np.float32), ONES), space_named("prophoto").to_xyz
+    source.data[:6] = 0  # so that it shows no noise
+    (output, _), (expected, _) = rendered(source, dtype, to_xyz=to_xyz), defined(source, dtype, to_xyz=to_xyz)
+    assert np.abs(output.astype(float) - expected).max() <= tolerance
+    assert (output != rendered(source, dtype)[0]).any(axis=2).mean() > 0.05

@@ -25,6 +25,7 @@ from tests.support import (
     scene,
     shoot,
     simulated,
+    statuses,
     write_dng,
     write_picture,
 )
@@ -130,7 +131,7 @@ def test_clipped_highlights_stay_neutral(ccm, model_file, spec):
     write_dng("in/early.dng", counts(np.minimum(mosaic(noisy), 0.85)))
     write_dng("in/xtrans.dng", counts(mosaic(ramp, X_TRANS)), X_TRANS)
     for result in ccm("apply", model_file(spec, "cie-99"), "in --exposure -2 -o out --json").json["results"]:
-        blown = tifffile.imread(result["output"])[8:-8, 200:-8].astype(float)
+        blown = tifffile.imread(result["output"])[8:-8, 210:-8].astype(float)  # from a tenth past clipping
         assert (np.ptp(blown, axis=2) < 0.015 * blown.mean(axis=2)).all(), result["input"]
         assert result["clipped"] == pytest.approx(0.71, abs=0.03)
 
@@ -223,15 +224,10 @@ def test_sigma_tunes_tcc_again_for_each_image(ccm, refused, model_file):
     assert "tcc models only" in refused("apply", model_file(), options, "auto")
 
 
-def test_every_real_raw_file_is_corrected_but_the_unsupported_one(ccm, data, model_file):
-    results = ccm("apply", model_file(), data.folder / "captures" / "raw_other", "-o out --json", code=3).json[
-        "results"
-    ]
-    (failed,) = [result for result in results if result["status"] != "written"]
+def test_every_real_raw_file_is_corrected(ccm, data, model_file):
     assert (
-        len(results) == 10
-        and failed["input"].endswith("sony_lossy_unsupported.dng")
-        and "unsupported:" in failed["message"]
+        statuses(ccm("apply", model_file(), data.folder / "captures" / "raw_other", "-o out --json"))
+        == ["written"] * 10
     )
     height, width, _ = tifffile.imread("out/pixel7_rotated.tif").shape
     stored = json.loads((data.folder / "captures" / "sensors.json").read_text())["raw_other/pixel7_rotated.dng"]

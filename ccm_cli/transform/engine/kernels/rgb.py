@@ -2,26 +2,31 @@
 
 import numpy as np
 
-from ccm_cli.transform.engine.job import BLOCK, TILE_ROWS
+from ccm_cli.transform.engine.job import BLOCK, CLIP, REBUILD, STRIDE, TILE_ROWS
 from ccm_cli.transform.engine.kernels.output import CEILING, finish_block
 from ccm_cli.transform.engine.kernels.primitives import (
     NO_CEILING,
+    ONE,
     ZERO,
     F,
     Job,
     Pointer,
+    at_least,
     at_most,
     clamp,
     floats_at,
     kernel,
+    numbers_in,
     past,
     prefetch,
     words_at,
 )
+from ccm_cli.transform.engine.kernels.rebuilding import COLUMN, FULL, SIGNAL, has_guide, rebuild
 from ccm_cli.transform.engine.kernels.stages import B, G
+from ccm_cli.transform.engine.task import LARGEST, NEARLY
 
 _BLACK, _GAIN, _STORED = CEILING + 2 * BLOCK, CEILING + 5 * BLOCK, CEILING + 8 * BLOCK
-_LARGEST = F(1e6)  # keeps a polynomial of degree 4 finite
+_LARGEST, _NEARLY = F(LARGEST), F(NEARLY)
 
 
 @kernel
@@ -46,7 +51,7 @@ def _linearize(job: Job, c: Pointer, count: int) -> int:
     """Stored values to white-balanced signal. Returns how many pixels are saturated."""
     scale, clip = floats_at(job.scale), floats_at(job.clip)
     r_scale, g_scale, b_scale, r_clip, g_clip, b_clip = scale[0], scale[1], scale[2], clip[0], clip[1], clip[2]
-    saturated = np.int32(0)
+    saturated, levels = np.int32(0), job.highlights == CLIP
     for i in range(count):
         r = (c[i] - c[_BLACK + i]) * c[_GAIN + i] * r_scale
         g = (c[G + i] - c[_BLACK + G + i]) * c[_GAIN + G + i] * g_scale
@@ -55,9 +60,30 @@ def _linearize(job: Job, c: Pointer, count: int) -> int:
         ceiling = at_most(ceiling, b if c[B + i] >= b_clip else NO_CEILING)
         saturated = np.int32(saturated + np.int32(ceiling < NO_CEILING))
         # Green clips first, and a white whose red and blue went on rising would turn pink.
-        c[i], c[G + i], c[B + i] = at_most(r, ceiling), at_most(g, ceiling), at_most(b, ceiling)
+        most = ceiling if levels else NO_CEILING
+        c[i], c[G + i], c[B + i] = at_most(r, most), at_most(g, most), at_most(b, most)
         c[CEILING + i] = ceiling
     return int(saturated)
+
+
+@kernel
+def _rebuild_block(job: Job, c: Pointer, row: int, column: int, count: int) -> None:
+    w, clip, found = floats_at(job.rebuilding), floats_at(job.clip), 0
+    columns = numbers_in(past(w, COLUMN))
+    for i in range(count):
+        columns[found] = column + i
+        found += c[CEILING + i] < NO_CEILING
+    for channel in range(3):
+        plane, own, top = past(w, channel * STRIDE), past(c, channel * BLOCK - column), clip[channel]
+        for i in range(found):
+            x = columns[i]
+            stored, black = c[_STORED + 3 * (x - column) + channel], own[_BLACK + x]
+            full = at_most((stored - black) / at_least(top - black, F(1e-20)), _NEARLY)
+            plane[SIGNAL + i], plane[FULL + i] = own[x], ONE if stored >= top else full
+    rebuild(job, w, found, row)
+    for channel in range(3):
+        for i in range(found):
+            c[channel * BLOCK + columns[i] - column] = w[SIGNAL + channel * STRIDE + i]
 
 
 @kernel
@@ -101,6 +127,8 @@ def load_block(job: Job, c: Pointer, row: int, column: int, count: int) -> int:
         _split(past(floats_at(job.black), 3 * (row % job.black_rows * job.width + column)), past(c, _BLACK), count)
         _split(past(floats_at(job.gain), 3 * (row % job.gain_rows * job.width + column)), past(c, _GAIN), count)
         saturated = _linearize(job, c, count)
+        if saturated and job.highlights == REBUILD and has_guide(job):
+            _rebuild_block(job, c, row, column, count)
     return saturated
 
 
