@@ -126,6 +126,7 @@ def test_the_commands_are_found():
 
 
 @pytest.mark.parametrize("name", READERS)
+@pytest.mark.slow
 def test_a_crash_costs_one_file_and_one_core_gives_what_two_give(lab, tmp_path, name):
     inputs = {"a.dng": b"", "b.dng": b"crash", "more/c.dng": b""}
     runs = [start(lab, tmp_path / jobs, [*words(name, "in"), "-r", "--jobs", jobs], inputs) for jobs in "12"]
@@ -136,6 +137,7 @@ def test_a_crash_costs_one_file_and_one_core_gives_what_two_give(lab, tmp_path, 
     assert bool(contents(tmp_path / "1" / "out")) == ("--output" in words(name, "in"))
 
 
+@pytest.mark.slow
 def test_a_hang_costs_one_file(lab, tmp_path):
     """The commands run side by side, so that the time limit is waited out once."""
     inputs = {"a.dng": b"hang", "b.dng": b""}

@@ -147,7 +147,7 @@ def _number_or_text(cell):
 def outcome(command):
     """The exit code, the JSON and the files of one command."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        shutil.copytree(ROOT / "sample_data", "samples")
+        shutil.copytree(ROOT / "sample_data", "samples", ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copytree(ROOT / "tests" / "frozen", ".", dirs_exist_ok=True)
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             code = run([*command.split(), "--json"])

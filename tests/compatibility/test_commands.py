@@ -63,7 +63,8 @@ def test_every_python_name_and_keyword_is_still_there():
 )
 def test_a_command_gives_what_it_gave(release, command):
     # The releases clipped highlights, and must be matched to the last pixel by the option that still does.
-    as_released = f"{command} --highlights clip" if command.startswith(("apply", "correct", "measure")) else command
+    has_pixels = re.match(r"apply(?!.*xyz.csv)|correct|measure.*--model", command)
+    as_released = f"{command} --highlights clip" if has_pixels else command
     recorded, now = dict(RECORDED[release][command]), recording.outcome(as_released)
     for name, header in recorded.pop("columns", {}).items():  # a CSV file gains columns only at its end
         assert f"{now['columns'][name]},".startswith(f"{header},"), name

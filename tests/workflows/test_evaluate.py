@@ -75,6 +75,7 @@ def test_two_faults_are_told_apart(evaluate, golden):
     assert [cause["cause"] for cause in causes] == ["exposure", "white_balance", "patch"]
 
 
+@pytest.mark.slow
 def test_twenty_repeats_differ_only_in_noise(evaluate, golden):
     for seed in range(1, 21):
         shoot(f"repeats/{seed}.dng", seed=seed)

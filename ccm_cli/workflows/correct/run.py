@@ -67,7 +67,9 @@ def correct_pictures(
         raise CcmError(f"{inputs[0]}: this is a model, which ccm correct takes as {spelled('model')} {inputs[0]}.")
     require_folder_name(folder, f"the pictures, their models and {SUMMARY_NAME}")
     if settings.plan and same_file(settings.plan, folder / SUMMARY_NAME):
-        raise CcmError(f"{settings.plan}: each run writes this file anew. Give {spelled('plan')} a copy of it.")
+        raise CcmError(
+            f"{settings.plan}: it is an input, and each run writes it anew. Give {spelled('plan')} a copy of it."
+        )
     rendering, delivery = settled_format(folder, None, settings.developing.rendering, settings.delivery)
     corrector, batch = ChartCorrector.of(settings, rendering), settings.batch
     plan = plan_for(inputs, folder, corrector.extractor.decoder, delivery, batch.recursive)

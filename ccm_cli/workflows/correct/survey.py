@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import re
 import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -30,7 +29,8 @@ from ccm_cli.workflows.batch.task import Listener, Outcome, Task
 from ccm_cli.workflows.correct.corrector import ChartCorrector
 
 MEMORY_NAME = ".ccm-survey"
-MEMORY = Kind("what ccm correct remembers of a card", ("",), lambda file: re.match(rb"[0-9a-f]{32}\n", file.head))
+# Known by its name, since a damaged one is only made anew. A link would lead to a file that is not ours.
+MEMORY = Kind("what ccm correct remembers of a card", ("",), lambda file: not file.path.is_symlink())
 _SECONDS_BETWEEN_SAVES = 30
 
 

@@ -121,6 +121,7 @@ def test_an_it8_without_gaps_is_found_with_its_gray_scale(ccm, monkeypatch, seed
     assert read_patches("patches.csv").centers == pytest.approx(centers, abs=2)
 
 
+@pytest.mark.slow
 def test_an_it8_is_named_when_another_chart_is_asked_for(refused):
     it8_scan(2)
     assert "--chart it8 with its --reference" in refused("extract scan.tif -o other.csv")

@@ -217,7 +217,7 @@ def test_the_grays_of_a_jpeg_with_clipped_colors_stay_gray(ccm, data):
 
 @pytest.mark.parametrize("kind", WRITERS)
 def test_a_hot_pixel_that_saturated_is_filled_from_its_neighbors(developed, kind):
-    heat = np.zeros((520, 520, 3))
+    heat = np.zeros((520 if kind == "x-trans" else 120, 520, 3))
     heat[30::47, 30::53] = 0.8
     dark = WRITERS[kind](heat)
     dark = dark.rename(dark.with_stem("dark"))

@@ -66,6 +66,7 @@ def searched(monkeypatch):
     return names
 
 
+@pytest.mark.slow
 def test_a_whole_card_is_as_good_as_sorted_by_hand(ccm, whole_card):
     shutil.copytree(whole_card, "card")
     result, frames = ccm(CARRY, "--cv 4 --report report.html"), [t.name for t in WHOLE_CARD if t.subject == "samples"]
@@ -123,6 +124,7 @@ def test_a_body_without_a_chart_fails_alone_or_gets_the_model(ccm, card):
 
 
 @pytest.mark.parametrize("with_model", [False, True])
+@pytest.mark.slow
 def test_a_chart_shots_glare_stays_its_own(ccm, card, with_model):
     shoot(Path(), [CHART])
     ccm("calibrate chart.dng -o cal --cv none", OLD_CHART)
