@@ -30,7 +30,11 @@ def _ceilings_of_floats(channels: list[Array]) -> Array:
     """A merged or scaled picture clips wherever its last exposure did. Many samples then share the top value."""
     tops = np.array([np.max(samples, initial=0, where=np.isfinite(samples)) for samples in channels], float)
     heaped = np.array([np.count_nonzero(samples == top) >= 12 for samples, top in zip(channels, tops, strict=True)])
-    # So do those of a flat area in a picture without noise. But a camera's white is not the same in all channels.
+    # A painted area is flat in all its channels, where light goes on varying in those that have not clipped.
+    for channel in np.flatnonzero(heaped) if len({samples.shape for samples in channels}) == 1 else ():
+        there = [samples[channels[channel] == tops[channel]] for samples in channels]
+        heaped[channel] = all(np.ptp(there[at]) > 0 or there[at][0] == tops[at] for at in range(3))
+    # A picture without noise has such a heap too. But a camera's white is not the same in all channels.
     if not (heaped & (tops > 0)).any() or (heaped.all() and np.ptp(tops) == 0 and tops[0] > 1):
         return np.where(heaped & (tops > 0), tops, np.inf)
     return np.where([heaped[at] and _has_noise(channels[at], tops[at]) for at in range(3)], tops, np.inf)
@@ -39,7 +43,7 @@ def _ceilings_of_floats(channels: list[Array]) -> Array:
 def _has_noise(samples: Array, top: float) -> bool:
     left, right = samples[:, :-1], samples[:, 1:]
     lit = (left > 0) & (np.maximum(left, right) < top)
-    return bool(lit.sum() > 50 and np.mean(left[lit] == right[lit]) < 0.05)
+    return bool(lit.sum() > 50 and np.mean(left[lit] == right[lit]) < 0.5)
 
 
 def _nominal_levels(frame: Frame) -> Array:

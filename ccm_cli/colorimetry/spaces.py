@@ -1,5 +1,6 @@
 """Output color spaces and chromatic adaptation. Matrices multiply column vectors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -145,3 +146,14 @@ def display_colors(xyz: Array, white: Array) -> Array:
     """8-bit sRGB for swatches, (..., 3)."""
     linear = xyz @ space_named("srgb").from_xyz(white).T
     return np.rint(255 * srgb_encode(np.clip(linear, 0, 1))).astype(np.uint8)
+
+
+def between_primaries(own: Sequence[float], wanted: Sequence[float]) -> Array:
+    """(3, 3) from one picture's linear RGB to another's. Each is given by its primaries' x and y under D50."""
+
+    def to_xyz(corners: Sequence[float]) -> Array:
+        x, y = np.reshape(corners, (3, 2)).T
+        directions = np.array([x, y, 1 - x - y])
+        return np.asarray(directions * np.linalg.lstsq(directions, ICC_D50)[0])
+
+    return np.linalg.lstsq(to_xyz(wanted), to_xyz(own))[0]

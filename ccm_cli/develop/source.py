@@ -64,10 +64,10 @@ def source_of(
 
 
 def _rebuild(balanced: Array, clipped: Array, source: Source, reach: int) -> None:
-    """In place, band by band. LibRaw's 16 bits must hold the result with the shadows, so its range only doubles."""
+    """In place, band by band. It stops at four times the clipping point, since LibRaw has only 16 bits for it."""
     assert source.pattern is not None
     guide, (height, width), period = guide_of(source), source.size, source.pattern.shape
-    top, columns = max(float(balanced.max()), 2 * float(source.tops.max())), np.arange(width)
+    top, columns = max(float(balanced.max()), 4 * float(source.tops.max())), np.arange(width)
     for start in range(0, height, _BAND_ROWS):
         first = max(start - reach, 0)
         if clipped[first : start + _BAND_ROWS + reach].any():

@@ -58,7 +58,7 @@ def linear_frame(stored: Stored, path: Path, decoding: Decoding) -> Frame:
         settings=stored.header.settings,
         corrected=stored.header.software == SOFTWARE,
         metadata=stored.metadata.upright(orientation),
-        primaries=primaries_of(_stated(stored)),
+        primaries=primaries_of(_stated(stored, decoding)),
         hdr_gain_map=stored.hdr_gain_map,
         notices=tuple(notices),
     )
@@ -86,14 +86,11 @@ def linear_frame(stored: Stored, path: Path, decoding: Decoding) -> Frame:
         raise CcmError(f"{path}: {error}") from None
 
 
-def _stated(stored: Stored) -> Colors:
-    """An 8-bit picture that says nothing is sRGB, like its curve."""
+def _stated(stored: Stored, decoding: Decoding) -> Colors:
+    """A picture that says nothing has sRGB's primaries if it is taken to have that curve."""
+    is_srgb = decoding.encoding == "srgb" or (stored.pixels.dtype == np.uint8 and not decoding.encoding)
     says_nothing = not (stored.profile or stored.chromaticities or stored.curves)
-    return (
-        srgb_colors("")
-        if says_nothing and stored.pixels.dtype == np.uint8 and stored.pixels.ndim == 3
-        else stored.colors
-    )
+    return srgb_colors("") if says_nothing and is_srgb and stored.pixels.ndim == 3 else stored.colors
 
 
 def _as(pixels: Array, dtype: type) -> Array:

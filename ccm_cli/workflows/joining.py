@@ -1,15 +1,17 @@
 """Several captures of one chart as one table: each light's at one exposure."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ccm_cli.colorimetry.spaces import between_primaries
 from ccm_cli.errors import CcmError, Notice, some_of, spelled
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.lights.light import SAME_LIGHT
 from ccm_cli.patches import PatchTable, concatenate
-from ccm_cli.record import CaptureRecord, body_of
+from ccm_cli.record import CaptureRecord, body_of, other_primaries
 from ccm_cli.workflows.inputs.sources import lamp_columns
 
 _FEWEST_SHARED = 3
@@ -52,6 +54,15 @@ def _sorted_by_light(tables: Sequence[PatchTable]) -> list[list[PatchTable]]:
     return lights
 
 
+def table_in_space_of(first: PatchTable, table: PatchTable) -> PatchTable:
+    """Converted, if the two were measured in pictures that state different primaries."""
+    if not other_primaries(own := table.record().primaries, wanted := first.record().primaries):
+        return table
+    matrix = between_primaries(own, wanted)
+    white = None if table.white_rgb is None else table.white_rgb @ matrix.T
+    return replace(table, rgb=table.rgb @ matrix.T, white_rgb=white).with_record(CaptureRecord(primaries=wanted))
+
+
 def _under(table: PatchTable, lamp: Lamp) -> PatchTable:
     return table.with_record(CaptureRecord(**lamp_columns(lamp)))
 
@@ -72,6 +83,7 @@ def join_captures(
     if len(set(names := [table.record().capture for table in tables])) < len(names):  # from different folders
         tables = [table.with_record(CaptureRecord(f"{names[at]} ({at + 1})")) for at, table in enumerate(tables)]
 
+    tables = [table_in_space_of(tables[0], table) for table in tables]
     lights = _sorted_by_light(tables) if by_light else [tables]
     if lamps and not for_each_capture:
         lamps = [*lamps] * len(lights) if len(lamps) == 1 and lamps[0].power is None else lamps  # a kind suits many

@@ -15,9 +15,10 @@ import ccm_cli
 from ccm_cli import evaluate, extract, fit, write_patches
 from ccm_cli.colorimetry.cielab import lab_to_xyz
 from ccm_cli.colorimetry.spaces import space_named
+from ccm_cli.formats.captures import read_stored
 from ccm_cli.formats.settings.builtin_charts import builtin_chart
 from ccm_cli.names import SPACES
-from tests.support import OLD_CHART, counts, de00, scene, shoot, simulated
+from tests.support import OLD_CHART, counts, de00, scene, shoot, simulated, write_picture
 
 CHART, TABLE, SIZE = "colorchecker24-2005", simulated(), (200, 300)
 WITHOUT_CYAN = ("srgb", "srgb-linear")
@@ -177,3 +178,26 @@ def test_a_finished_picture_is_not_told_of_another_light(ccm, golden):
         "warm.png", icc_profile=picture.info["icc_profile"]
     )
     assert "--white" not in ccm("evaluate --embedded warm.png --chart colorchecker24-2005").err
+
+
+def test_chart_shots_and_frames_in_several_spaces_are_brought_to_one(ccm, golden):
+    for space in ("display-p3", "adobe-rgb"):
+        ccm("apply", golden, golden / "shot.dng", f"--exposure chart --space {space} -o {space}.tif")
+    both = ccm_cli.extract(["display-p3.tif", "adobe-rgb.tif"], "colorchecker24-2005")
+    assert both.rgb[24:] == pytest.approx(both.rgb[:24], abs=5e-3)
+    Path("card").mkdir()
+    Path("display-p3.tif").rename("card/a.tif")
+    write_picture("red.tif", np.tile([0.3, 0.12, 0.05], (40, 40, 1)))
+    for space in ("display-p3", "adobe-rgb"):
+        ccm("apply", golden, f"red.tif --exposure chart --space {space} -o red-{space}.tif")
+        profile = read_stored(Path(f"red-{space}.tif")).profile
+        tifffile.imwrite(f"card/{space}.tif", tifffile.imread(f"red-{space}.tif"), iccprofile=profile)
+    profile = read_stored(Path("card/a.tif")).profile
+    tifffile.imwrite("card/a.tif", tifffile.imread("card/a.tif"), iccprofile=profile)
+    ccm("correct card --carry --chart colorchecker24-2005 --cv none --space xyz --format tiff-float -o out")
+    assert de00(*(tifffile.imread(f"out/{space}.tif")[20, 20] for space in ("display-p3", "adobe-rgb"))) < 0.1
+
+
+def test_an_exr_of_camera_values_is_not_converted(ccm):
+    OpenEXR.File({}, {"RGB": scene()[0].astype(np.float32)}).write("chart.exr")
+    assert not ccm_cli.extract("chart.exr", "colorchecker24-2005").record().primaries

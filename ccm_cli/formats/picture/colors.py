@@ -26,12 +26,13 @@ class Colors:
     neutral: Chromaticity | None = None  # what looks gray, where that is stated apart from R = G = B
     source: str = ""  # where the curves are stated, for messages
     assumed: bool = False  # the file says nothing, and this is what is usual for its kind
+    by_default: bool = False  # its format says so, but such a file often holds a camera's own values
 
 
 def primaries_of(colors: Colors) -> Array | None:
     """(3, 3) from linear RGB to XYZ under D50, if the picture states a color space in which equal values are gray."""
     matrix = primaries_in(colors.profile) if colors.profile else None
-    if colors.chromaticities and not colors.profile:
+    if colors.chromaticities and not colors.profile and not colors.by_default:
         space = Space("", "", colors.chromaticities[:3], colors.chromaticities[3])
         matrix = adaptation(xy_to_xyz(colors.neutral) if colors.neutral else space.white, ICC_D50) @ space.to_xyz
     if matrix is None or not np.abs(matrix.sum(axis=1) - ICC_D50).max() < 0.01 or matrix.sum(axis=0).min() < 0.01:

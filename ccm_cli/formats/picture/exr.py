@@ -84,9 +84,11 @@ def read_exr(path: Path) -> Stored:
     pixels = np.stack(planes, axis=-1, dtype=np.float32, casting="unsafe")
     neutral = np.ravel(header.get("adoptedNeutral", ()))
     is_neutral = neutral.shape == (2,) and neutral.dtype.kind == "f" and 0 < neutral.min() <= neutral.sum() < 1
+    stated = chromaticities_of(np.array(header.get("chromaticities", ())))
     colors = Colors(
         curves=LINEAR_CURVES,
-        chromaticities=chromaticities_of(np.array(header.get("chromaticities", ()))) or REC709,  # as OpenEXR says
+        chromaticities=stated or REC709,  # as OpenEXR says
+        by_default=stated is None,
         neutral=(float(neutral[0]), float(neutral[1])) if is_neutral else None,
     )
     metadata = exr_attributes.metadata_of(header)

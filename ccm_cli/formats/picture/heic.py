@@ -44,6 +44,8 @@ def read_heic(path: Path) -> Stored:
     import pi_heif
 
     data = read_bytes(path, MAX_IMAGE_BYTES)
+    if _end_of_boxes(data) > len(data):  # the decoder would paint the missing tiles green
+        raise CcmError(f"{path}: the file is truncated. Copy it again.")
     file = pi_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
     check_pixels(path, *file.size)
     info, main = file.info, _exif_of(data)
@@ -58,6 +60,14 @@ def read_heic(path: Path) -> Stored:
         more_pages=len(file) > 1,
         hdr_gain_map=has_hdr_gain_map(data) or b"tmap" in data[8 : int.from_bytes(data[:4], "big")],
     )
+
+
+def _end_of_boxes(data: bytes) -> int:
+    """Each starts with its size. A size of 1 is given in full after its name, and one of 0 runs to the file's end."""
+    at = 0
+    while data[at + 4 : at + 8].isalnum() and (size := int.from_bytes(data[at : at + 4])):
+        at += max(int.from_bytes(data[at + 8 : at + 16]) if size == 1 else size, 8)
+    return at
 
 
 def _coded_colors(codes: dict[str, int]) -> Colors:

@@ -116,11 +116,12 @@ def _links(logs: Array, clipped: Array) -> Array:
     least += np.where(above & ~below, np.minimum(rises, 0), 0).min(axis=0)
     rise = np.where(known.any(axis=0), (rises * known).sum(axis=0) / np.maximum(known.sum(axis=0), 1), least)
     misses = np.where(below, 0, np.minimum(rises - rise, 0)) + np.where(above, 0, np.maximum(rises - rise, 0))
-    cost = np.square(misses / _COLOR_STEP).sum(axis=0) + np.square(
-        rise / np.where(known.any(axis=0), _LIGHT_STEP, _BLIND_STEP)
-    )
-    steps = np.pad(np.abs(rise), ((1, 1), (0, 0)), mode="edge")
-    cost += np.square(np.maximum(steps[1:-1] - np.minimum(steps[:-2], steps[2:]), 0) / _SUDDEN_STEP)
+    # An edge spans two cells at most, so what most of five steps have is a smooth slope, however steep.
+    around = rise[np.clip(np.arange(len(rise)) + np.arange(-2, 3)[:, None], 0, len(rise) - 1)]
+    slope = 2 * np.maximum(np.sort(around * np.sign(rise), axis=0)[2], 0)
+    sudden = np.maximum(np.abs(rise) - np.maximum(slope, np.abs(around[1::2]).min(axis=0)), 0)
+    cost = np.square(misses / _COLOR_STEP).sum(axis=0) + np.square(sudden / _SUDDEN_STEP)
+    cost += np.square(rise / np.where(known.any(axis=0), _LIGHT_STEP, _BLIND_STEP))
     return np.exp(-cost - _FADING * (above & below).all(axis=0)).astype(np.float32)
 
 

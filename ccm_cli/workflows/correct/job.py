@@ -25,6 +25,7 @@ from ccm_cli.workflows.correct.assignment import FRAME, Assignment
 from ccm_cli.workflows.correct.corrector import ChartCorrector
 from ccm_cli.workflows.correct.findings import Findings
 from ccm_cli.workflows.correct.sidecar import mask_as_data, notices_in, stored_beside, stored_in, stored_mask
+from ccm_cli.workflows.inputs.decoding import in_space_of
 
 _NO_CHART = Evidence.lacking(Coverage(0, (), ()), "its camera shot no chart")
 
@@ -75,6 +76,7 @@ class CorrectJob:
         except CcmError as error:
             view = self.thumbnails.of_view(overlay.plain_view(frame)) if self.thumbnails else None
             return failure(path, f"{error}{left_over(output)}", view)
+        frame = in_space_of(model.capture, frame)
         # The model comes second and names the recipe, so a run that is killed between the two is done again.
         corrector = source.corrector_for(model)
         picture = corrector.correct(path, frame, self.delivery.dtype, threads)

@@ -24,6 +24,7 @@ from ccm_cli.transform.matrix import Matrix
 from ccm_cli.workflows.fitting.table import FitOptions, FitResult, fit_evidence, fit_table
 from ccm_cli.workflows.inputs.missing import missing_patches
 from ccm_cli.workflows.inputs.sources import recorded_lamp
+from ccm_cli.workflows.joining import table_in_space_of
 from ccm_cli.workflows.parallel import Progress, Workers
 
 _INDISTINCT = 0.005  # a `white_distance` within the noise of one shot
@@ -56,7 +57,7 @@ def _split_by_light(table: PatchTable) -> list[PatchTable]:
 
 def light_tables(tables: Sequence[PatchTable], lamps: Sequence[Lamp]) -> tuple[list[LightTable], list[Notice]]:
     """Each light's table with its lamp: the user's word, or else the table's own."""
-    parts = [part for table in tables for part in _split_by_light(table)]
+    parts = [table_in_space_of(tables[0], part) for table in tables for part in _split_by_light(table)]
     if lamps and len(lamps) != len(parts):
         raise CcmError(
             f"give {spelled('light')} once for each light, in the same order: {len(parts)} times, not {len(lamps)}."

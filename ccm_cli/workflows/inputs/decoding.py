@@ -10,7 +10,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
-from ccm_cli.colorimetry.spaces import ICC_D50
+from ccm_cli.colorimetry.spaces import between_primaries
 from ccm_cli.develop.source import Tools
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.captures import DUMP_SUFFIXES, PICTURE_SUFFIXES, Capture, InMemory, capture_of, read_frame
@@ -152,10 +152,7 @@ class Decoder:
         except CcmError as error:
             raise CcmError(f"{path}: {error}") from None
         frame = with_gain_map(frame) if self._uses_gain_maps else frame
-        if frame.primaries is not None and other_primaries(
-            _corners(frame.primaries), theirs := self.chart_shot.primaries
-        ):
-            frame = replace(frame, to_chart_shot=np.linalg.lstsq(_matrix_of(theirs), frame.primaries)[0])
+        frame = in_space_of(self.chart_shot, frame)
         notices = [] if isinstance(path, InMemory) else self._gain_map_notices(frame) + self._differences(frame)
         return replace(frame, notices=(*frame.notices, *notices))
 
@@ -231,11 +228,10 @@ def _corners(primaries: Array | None) -> tuple[float, ...]:
     return () if primaries is None else tuple(np.round(primaries[:2] / primaries.sum(axis=0), 5).T.ravel().tolist())
 
 
-def _matrix_of(corners: tuple[float, ...]) -> Array:
-    """The inverse of `_corners`."""
-    x, y = np.reshape(corners, (3, 2)).T
-    directions = np.array([x, y, 1 - x - y])
-    return np.asarray(directions * np.linalg.lstsq(directions, ICC_D50)[0])
+def in_space_of(chart_shot: CaptureRecord, frame: Frame) -> Frame:
+    """Set to be converted, if the two pictures state different primaries."""
+    spaces = _corners(frame.primaries), chart_shot.primaries
+    return replace(frame, to_chart_shot=between_primaries(*spaces) if other_primaries(*spaces) else None)
 
 
 def _through_libraw(balanced: Array, pattern: Array, top: float, algorithm: str) -> Frame:

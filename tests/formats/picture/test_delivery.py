@@ -291,3 +291,8 @@ def test_a_picture_with_an_hdr_gain_map_is_read_as_its_base(ccm):
     base.save("hdr.jpg", "MPO", save_all=True, append_images=[base.convert("L").reduce(2)], xmp=packet)
     assert [each["hdr_gain_map"] for each in ccm("info plain.jpg hdr.jpg --json").json["results"]] == [False, True]
     assert np.array_equal(read_stored(Path("hdr.jpg")).pixels, read_stored(Path("plain.jpg")).pixels)
+
+
+def test_a_truncated_heic_file_is_refused(refused, data, model_file):
+    Path("cut.heic").write_bytes((data.folder / "captures" / "phones" / "iphone_xr.heic").read_bytes()[:-20_000])
+    assert "truncated" in refused("apply", model_file(), "cut.heic -o out.tif")

@@ -99,6 +99,21 @@ def test_pixels_away_from_a_clipped_one_do_not_change(developed, kind):
     )
 
 
+def test_a_steep_highlight_in_a_large_picture_has_no_dark_core(developed):
+    distance = np.hypot(*(np.indices((300, 300)) - 150))[..., None]
+    discs = np.hstack([AT_CLIPPING[color] * (0.5 + 3 * np.exp(-np.square(distance / 66))) for color in (6, 14)])
+    found = developed(np.pad(discs, ((0, 0), (0, 5400), (0, 0)), "edge"))[150, :600].reshape(2, 300, 3)
+    assert np.ptp(chroma_and_hue(found[:, 40:150])[1], axis=1).max() < 10
+    assert found[:, 150, 1] / found[:, 40, 1] == pytest.approx([5.1, 5.1], rel=0.2)
+
+
+@pytest.mark.parametrize("size", [(1, 1), (1, 500), (16, 4096), (2100, 8)])
+def test_a_thin_picture_may_clip(developed, size):
+    picture = np.full((*size, 3), 0.3)
+    picture[0, 0] = 2
+    assert chroma_and_hue(developed(picture, "rgb")[0, 0])[0] < 4
+
+
 def test_rebuilt_pixels_count_as_clipped_and_are_no_patches(ccm):
     picture, centers = scene()
     write_dng("shot.dng", counts(mosaic(1.6 * picture)))
@@ -153,17 +168,18 @@ def test_surfaces_and_noise_about_black_are_not_moved(model_file):
     assert np.array_equal(new, old) and old[99:, :, 1].min() < 0
 
 
-@pytest.mark.parametrize("ceiling", [40.0, 0.97])
-def test_the_clipped_sun_of_a_float_picture_is_neutral(ccm, ceiling):
+@pytest.mark.parametrize("ceiling", [40.0, 0.97, (80, 40, 60)])
+@pytest.mark.parametrize("dtype", [np.float16, np.float32])
+def test_the_clipped_sun_of_a_float_picture_is_neutral(ccm, ceiling, dtype):
     picture = scene()[0] * np.random.default_rng(0).normal(1, 0.003, (360, 540, 3))
     picture[4:20, 4:30] = ceiling
-    tifffile.imwrite("merged.tif", picture.astype(np.float32), photometric="rgb")
+    tifffile.imwrite("merged.tif", picture.astype(dtype), photometric="rgb")
     ccm("correct merged.tif", OLD_CHART, FLOAT_XYZ, "--cv none -o out")
     assert chroma_and_hue(tifffile.imread("out/merged.tif")[12, 16].astype(float))[0] < 1
 
 
 def test_a_float_pictures_brightest_flat_color_is_not_taken_for_clipped(model_file):
-    picture = scene()[0].astype(np.float32)
+    picture = (scene()[0] * np.random.default_rng(0).normal(1, 0.003, (360, 540, 3))).astype(np.float32)
     picture[4:20, 4:30] = 3 * AT_CLIPPING[6]
     model = ccm_cli.load_model(model_file())
     assert model.correct(picture, space="xyz", exposure="chart")[12, 16] == pytest.approx(
