@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import cards, glare, highlights, lights, noise, photos
+from benchmarks import cards, glare, highlights, lights, noise, photos, samples
 from benchmarks.common import Data, chosen, held_out, in_parallel, predict, publish
 from benchmarks.papers.hue_plane import REAL
 from benchmarks.peers import PEERS
@@ -111,6 +111,8 @@ if __name__ == "__main__":
             "skin-d5100": photos.skin_one_camera,
             "skin": photos.skin_many_cameras,
             "photos": photos.real_photos,
+            "subjects": samples.subjects,
+            "uncertainty": samples.uncertainty,
             "whole-card": cards.against_sorting_by_hand,
             "sorting": cards.sorting,
         }

@@ -54,8 +54,8 @@ class Data:
         return load_camera(self.camera_file(name))
 
     def surfaces(self, name: str) -> Spectra:
-        path = self.folder / "reflectances" / f"{name}.csv"
-        return _surfaces(str(path) if path.exists() else name)
+        paths = (self.folder / part / f"{name}.csv" for part in ("reflectances", "subjects"))
+        return _surfaces(next((str(path) for path in paths if path.exists()), name))
 
     def simulate(self, camera: str, surfaces: str, light: str, reference: str | None = None) -> PatchTable:
         reference_light = load_lights(reference) if reference else None

@@ -8,6 +8,7 @@ LINEAR_SPACES = ("prophoto", "rec2020", "acescg", "srgb-linear", "xyz", "aces206
 SPACES = (*LINEAR_SPACES, "srgb", "adobe-rgb", "ecirgb-v2", "display-p3")
 IMAGE_FORMATS = ("tiff", "png", "exr", "tiff-float", "exr-half", "jpeg", "tif", "jpg")  # the last two are aliases
 METADATA_CHOICES = ("all", "no-location", "none")
+SUBJECTS = ("skin", "foliage", "soil")
 HIGHLIGHTS = ("rebuild", "clip")
 LIBRAW_DEMOSAICS = ("ahd", "aahd", "dcb", "dht", "linear", "ppg", "vng")
 DEMOSAICS = ("directional", *LIBRAW_DEMOSAICS)

@@ -33,6 +33,7 @@ def correct_folder(
     metric: str | None = None,
     shot_correction: str = "auto",
     tone: str = "auto",
+    subject: FileName | ArrayLike | None = None,
     limits: FileName | Sequence[FileName] | None = None,
     reference: FileName | None = None,
     illuminant: FileName | float | None = None,

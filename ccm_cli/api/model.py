@@ -162,6 +162,7 @@ def fit(
     metric: str | None = None,
     shot_correction: str = "auto",
     tone: str = "auto",
+    subject: FileName | ArrayLike | None = None,
     limits: FileName | Sequence[FileName] | None = None,
     **maxima: float,
 ) -> Model:

@@ -18,6 +18,7 @@ _REGIONS = "Rectangles and polygons, or a mask of labels, or a folder with one o
 @options.output("colors.csv", "The table, with a row for each input and region.")
 @options.file("--regions", "regions.yaml|mask.png|DIR", _REGIONS, required=True)
 @options.file("--model", "model.json", "The model for these captures, or an ICC profile.", "each picture's own profile")
+@options.option("--lab", "D65/10", "The illuminant and the observer of the colors.", "D50/2")
 @options.written("--overlay", "FILE.png", "Draw the regions on the pictures.")
 @options.picture_lighting
 @options.decoding
@@ -28,7 +29,7 @@ _REGIONS = "Rectangles and polygons, or a mask of labels, or a folder with one o
 def command(
     session: Session, inputs: tuple[Path, ...], output: Path, regions: Path, model: Path | None, **values: Any
 ) -> int:
-    """Give the mean CIELAB, for D50, of each region. Regions are in the picture as it is displayed.
+    """Give the mean CIELAB of each region, and its uncertainty. Regions are in the picture as it is displayed.
 
     \b
     Examples:

@@ -180,6 +180,11 @@ treatment = together(
 fitting = together(
     of_fit("-c --config", "config.yaml", "The method and its options, from a file.", type=PATH),
     of_fit("--cv", "loo|FOLDS|none", _FOLDS, "loo up to 200 rows, then 10"),
+    of_fit(
+        "--subject",
+        f"{'|'.join(names.SUBJECTS)}|spectra.csv",
+        "What will be measured. The model is then more accurate on that.",
+    ),
     treatment,
     limits,
 )

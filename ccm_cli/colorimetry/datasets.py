@@ -37,9 +37,9 @@ def _spectra(source: str, names: tuple[str, ...], rows: Array) -> Spectra:
 
 
 @functools.cache
-def observer() -> Spectra:
-    """CIE 1931, 2°."""
-    return _spectra("CIE 1931", ("X", "Y", "Z"), _tables()["observer"])
+def observer(degrees: int = 2) -> Spectra:
+    """CIE 1931, 2°, or CIE 1964, 10°."""
+    return _spectra(f"CIE {degrees}°", ("X", "Y", "Z"), _tables()["observer" if degrees == 2 else "observer10"])
 
 
 def canonical_illuminant(name: str) -> str:
@@ -140,3 +140,8 @@ def training_surfaces() -> Array:
     """(289, 31): the ACES 190 and the CIE 99, the product's whole knowledge of the world's surfaces."""
     sets = (reflectances("aces-190"), reflectances("cie-99"))
     return np.concatenate([surfaces.on(GRID) for surfaces in sets if surfaces])
+
+
+def subject_summary(name: str) -> Array:
+    """As `subjects.summary_of` made it."""
+    return _tables("subjects")[name]

@@ -67,3 +67,8 @@ def tristimulus_weights(observer: Array, light: Array) -> Array:
     if not weights[1].sum() > 0:
         raise CcmError("the light has no power in the visible range.")
     return weights / weights[1].sum()
+
+
+def smoothness(length_nm: float) -> Array:
+    """(31, 31): the squared-exponential correlation between wavelengths."""
+    return np.exp(-0.5 * ((GRID[:, None] - GRID) / length_nm) ** 2)

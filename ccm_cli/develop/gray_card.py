@@ -7,7 +7,7 @@ from ccm_cli.capture.frame import Box, Frame
 from ccm_cli.capture.measuring.checks import status_of
 from ccm_cli.capture.measuring.sampling import sample_patch
 from ccm_cli.capture.saturation import clip_levels
-from ccm_cli.develop.upright import square_size
+from ccm_cli.develop.upright import displayed_size, to_stored
 from ccm_cli.errors import CcmError, spelled
 from ccm_cli.models.model import FittedModel
 
@@ -39,12 +39,9 @@ def white_of_card(frame: Frame, region: tuple[float, ...], crop: Box | None, mod
 
 def _as_stored(region: tuple[float, ...], frame: Frame, crop: Box | None) -> tuple[Array, Array]:
     """Its center and its sides."""
-    box, on_its_side = np.array(crop or (0, 0, *frame.size[::-1])), frame.orientation >= 5
-    height, width = square_size((box[2], box[3]) if on_its_side else (box[3], box[2]), frame)
+    height, width = displayed_size(frame, crop)
     start, sides = np.reshape(region, (2, 2)) / (width, height)
     if not (sides.min() > 0 and start.min() >= 0 and (start + sides).max() <= 1 + 1e-9):
         raise CcmError(f"{spelled('white_region')} x,y,width,height is empty, or leaves this {width}×{height} picture.")
-    mirrored = frame.orientation in (2, 3, 6, 7), frame.orientation in (3, 4, 7, 8)
-    center = np.where(mirrored, 1 - start - sides / 2, start + sides / 2)
-    order = slice(None, None, -1 if on_its_side else 1)
-    return box[:2] + center[order] * box[2:] - 0.5, sides[order] * box[2:]
+    matrix = to_stored(frame, crop)
+    return matrix @ [*(start + sides / 2), 1], np.abs(matrix[:, :2] @ sides)

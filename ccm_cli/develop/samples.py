@@ -34,6 +34,7 @@ class Sample:
     lab_std: Array  # (3,) among the pixels
     pixels: int
     clipped: int  # how many of them
+    center: tuple[float, float] = (0.5, 0.5)  # as shares of the picture's width and height
 
     @property
     def lab(self) -> Array:
@@ -53,7 +54,10 @@ def sample(canvas: Canvas, indices: Array) -> Sample | None:
     if not count:
         return None
     xyz, lab, squares = sums / count
-    return Sample(xyz, np.sqrt(np.maximum(squares - lab**2, 0)), count, clipped)
+    down, across = (
+        np.mean(np.divmod(indices[:: 1 + len(indices) // _CHUNK], canvas.size[1]), axis=1) + 0.5
+    ) / canvas.size
+    return Sample(xyz, np.sqrt(np.maximum(squares - lab**2, 0)), count, clipped, (across, down))
 
 
 def cut_off(pixels: Array, to_xyz: Callable[[Array], Array]) -> Array:

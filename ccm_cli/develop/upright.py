@@ -127,3 +127,16 @@ def as_displayed(stored: Array, frame: Frame, crop: Box | None) -> Array:
     upright = np.empty_like(part.swapaxes(0, 1) if frame.orientation >= 5 else part, order="C")
     stored_view(upright, frame.orientation)[:] = part
     return with_square_pixels(upright, frame)
+
+
+def displayed_size(frame: Frame, crop: Box | None) -> tuple[int, int]:
+    width, height = crop[2:] if crop else frame.size[::-1]
+    return square_size((width, height) if frame.orientation >= 5 else (height, width), frame)
+
+
+def to_stored(frame: Frame, crop: Box | None) -> Array:
+    """(2, 3) from x, y and 1, as shares of the displayed picture's sides, to the stored pixel's x and y."""
+    box = np.array(crop or (0, 0, *frame.size[::-1]))
+    mirrored = np.array([frame.orientation in (2, 3, 6, 7), frame.orientation in (3, 4, 7, 8)])
+    shares = np.column_stack([np.diag(1 - 2 * mirrored), mirrored])[:: -1 if frame.orientation >= 5 else 1]
+    return np.asarray(shares * box[2:, None] + np.outer(box[:2] - 0.5, [0, 0, 1]))

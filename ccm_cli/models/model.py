@@ -10,9 +10,12 @@ from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import NoiseProfile
 from ccm_cli.charts.chart import Chart
 from ccm_cli.colorimetry.statistics import Stats
+from ccm_cli.colorimetry.subjects import Subject
 from ccm_cli.errors import CcmError, spelled
 from ccm_cli.models.conditions import Conditions, Resolved
 from ccm_cli.models.details import Details
+from ccm_cli.models.expected import Expected
+from ccm_cli.models.lights.chart_lights import ChartLights
 from ccm_cli.models.lights.lamps import Lamp, white_distance
 from ccm_cli.models.lights.light import SAME_LIGHT, Lights, LightSeen
 from ccm_cli.models.noise_tuning import NoiseTuning
@@ -53,6 +56,8 @@ class FittedModel:
     details: Details = field(default_factory=Details)
     noise: NoiseProfile | None = None  # the camera's, from the chart shot
     lights: Lights | None = None  # None in the files of release 1.0.0
+    subject: Subject | None = None
+    expected: tuple[Expected, ...] = ()  # for each light, where the model has a chart shot and a recent release made it
     picture: Mapping[str, Any] = field(default_factory=dict)  # for the model of one picture: what was found in it
 
     @property
@@ -122,6 +127,27 @@ class FittedModel:
     def level_in(self, conditions: Conditions) -> float | None:
         """As `Lights.level_under`. Each of a model's lights has its own brightness."""
         return self.lights.level_under(self._white_in(conditions), conditions.lamp) if self.lights else 1.0
+
+    def expected_in(self, conditions: Conditions) -> Expected | None:
+        """None where the model cannot tell its errors."""
+        if not self.expected or not isinstance(self.lights, ChartLights):
+            is_own = white_distance(self._white_in(conditions), self.white_rgb) < SAME_LIGHT
+            return self.expected[0] if self.expected and is_own else None
+        white, lamp = self._white_in(conditions), conditions.lamp
+        at = self.lights.nearest_shot(white, lamp) if conditions.adapt else 0
+        errors = self.lights.shots[at].errors_under(white, lamp, adapt=conditions.adapt)
+        return None if errors is None else self.expected[at].widened(errors)
+
+    @property
+    def subject_error(self) -> float | None:
+        """The mean ΔE00 that is predicted for the subject, in the first light."""
+        if not (self.subject and self.expected):
+            return None
+        return float(self.expected[0].surfaces[-len(self.subject.spectra) :].mean())
+
+    @property
+    def removes_glare(self) -> bool:
+        return self.tone is not None or (isinstance(first := self.stages[0], Matrix) and bool(first.offset.any()))
 
     def resolve(self, conditions: Conditions) -> Resolved:
         """The chain for a picture taken under these conditions. Every use of a model goes through here."""

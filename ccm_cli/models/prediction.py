@@ -1,18 +1,25 @@
-"""The error to expect under common lamps, simulated from the estimated sensitivities. None of it is measured."""
+"""The error to expect off the chart and under other lamps, by simulation. None of it is measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ccm_cli.arrays import Array
+from ccm_cli.capture.measuring.effects import TO_CHANNELS
 from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.colorimetry.spaces import adaptation
-from ccm_cli.colorimetry.spectra import GRID, tristimulus_weights
+from ccm_cli.colorimetry.spectra import GRID, smoothness, tristimulus_weights
 from ccm_cli.models.conditions import Conditions
+from ccm_cli.models.expected import Expected, gray_and_tint
 from ccm_cli.models.lights.chart_lights import LightShot
 from ccm_cli.models.lights.lamps import Lamp
-from ccm_cli.models.lights.reflectance import smoothness
+from ccm_cli.models.lights.plausible import few, plausible_for
+from ccm_cli.models.lights.reflectance import reference_weights, surfaces_for
 from ccm_cli.models.model import FittedModel
+from ccm_cli.models.shot import ShotCorrection, obstacle
+from ccm_cli.models.training import Training
+from ccm_cli.models.validation import Trained
 from ccm_cli.transform.chain import apply_chain
 
 COMMON_LAMPS = {
@@ -26,6 +33,7 @@ COMMON_LAMPS = {
     "10000K": "shade",
 }
 _DRAWS = 6
+_BLACK_DOUBT = np.array([0.2, 0.7])
 
 
 @dataclass(frozen=True)
@@ -66,3 +74,27 @@ def predict_errors(model: FittedModel, shot: LightShot) -> list[Prediction]:
         )
         predictions.append(Prediction(name, *(float(each.mean()) for each in errors)))
     return predictions
+
+
+def expected_of(trained: Trained, data: Training, *, in_pixels: bool) -> Expected:
+    """The model is tried on the library and the subject, as each camera that the chart allows would see them."""
+    linear = trained.linear(data)
+    weights, surfaces = reference_weights(linear), surfaces_for(data.subject)[0]
+    plausible = plausible_for(linear, weights)
+
+    def squared_errors(balanced: Array, xyz: Array) -> Array:
+        return delta_e("de00", apply_chain(trained.own_stages, balanced * linear.white_rgb), xyz, data.white_xyz) ** 2
+
+    errors = squared_errors(plausible.see(surfaces), surfaces @ weights.T)
+    errors = errors.reshape(plausible.charts, -1, len(surfaces)).mean(axis=1).max(axis=0)  # whichever the chart is
+    unexplained = squared_errors(plausible.patches, apply_chain(trained.own_stages, few(linear).rgb)).mean()
+    expected = Expected(np.sqrt(errors).round(2), float(np.sqrt(unexplained)))
+    correction = trained.shot or (None if obstacle(linear) else ShotCorrection.estimate(linear))
+    if found := next(iter(correction.findings.values()), None) if correction else None:
+        expected = expected.in_shot(found.lighting, found.effects, in_pixels=in_pixels)
+    if trained.tone:  # which may have taken a dark patch's odd spectrum for a tinted black
+        black = np.linalg.solve(TO_CHANNELS, trained.tone.apply(np.zeros((1, 3)))[0] / linear.white_rgb)
+        expected = replace(
+            expected, glare_deviation=np.hypot(expected.glare_deviation, _BLACK_DOUBT * gray_and_tint(black))
+        )
+    return expected

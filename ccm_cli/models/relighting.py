@@ -11,6 +11,7 @@ from ccm_cli.capture.measuring.effects import (
     GLARE,
     SLOPES,
     TO_CHANNELS,
+    Effects,
     ResponseFamily,
     ShotPatches,
     clearly_shown,
@@ -33,6 +34,7 @@ class Relit:
     white_rgb: Array  # (3,) this picture's response to a perfect white, without glare, in the chart's mean light
     glare_rgb: Array  # (3,) to subtract, in the table's units
     lighting: Lighting  # whose glare is a share of `white_rgb`
+    effects: Effects
 
     def corrected(self, data: Training) -> Array:
         """The patches' RGB without glare and uneven light. They need not be those that were fitted."""
@@ -69,7 +71,7 @@ def relight(data: Training, to_xyz: Callable[[Array], Array], model_white_rgb: A
         effects, shadow = with_shadow(patches, camera, effects)
     values = clearly_shown(effects, _BAR)
     white, glare = rough * np.exp(np.clip(values[CAMERA], -3, 3)), rough * (TO_CHANNELS @ values[GLARE])
-    return Relit(white, glare, replace(even, glare=glare / white, slopes=values[SLOPES], shadow=shadow))
+    return Relit(white, glare, replace(even, glare=glare / white, slopes=values[SLOPES], shadow=shadow), effects)
 
 
 def _rough_white(data: Training, balanced_to_xyz: Callable[[Array], Array]) -> Array:

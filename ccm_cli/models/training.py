@@ -8,6 +8,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.cielab import uv_prime, xyz_to_lab
 from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.colorimetry.spaces import same_white
+from ccm_cli.colorimetry.subjects import Subject
 from ccm_cli.colorimetry.white import estimate_white
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.patches import PatchTable, label_numbers
@@ -37,6 +38,7 @@ class Training:
     centers: Array | None = None
     rgb_std: Array | None = None
     reflectance: Array | None = None
+    subject: Subject | None = None  # what the model will be used on
     notices: tuple[Notice, ...] = ()
 
     def __len__(self) -> int:

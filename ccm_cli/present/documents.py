@@ -73,6 +73,7 @@ def fit_document(fitted: Fitted) -> Document:
         "failed_limits": fitted.verdict.failed_limits,
         "undecided_limits": fitted.verdict.undecided,
         **{name: getattr(model, name) for name in (*_ERRORS, "validation", "shot", "stress")},
+        "subject": model.subject and {"name": model.subject.name, "predicted_mean": model.subject_error},
         "worst": worst,
         "details": {name: value for name, value in model.details.as_data().items() if name not in _BULKY_DETAILS},
         "light": model.resolve(Conditions()).light,

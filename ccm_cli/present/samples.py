@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from ccm_cli.evaluation.colorimeter import Reading
 from ccm_cli.formats.delimited import format_rows
 from ccm_cli.formats.kinds import SAMPLE_COLORS
 from ccm_cli.formats.outputs import Product, products
@@ -11,16 +12,19 @@ from ccm_cli.present.report.content import Table
 from ccm_cli.workflows.batch.task import Outcome
 from ccm_cli.workflows.measure import Measured, Samples
 
-_COLUMNS = ("region", *"LabXYZ", "L_std", "a_std", "b_std", "pixels", "clipped")
+_COLUMNS = ("region", *"LabXYZ", "L_std", "a_std", "b_std", "pixels", "clipped", "C", "h", "ita", "uncertainty", "lab")
 _MOST_ROWS_SHOWN = 40
 
 
+def _cells(reading: Reading | None) -> list[Any]:
+    if reading is None:
+        return [*[None] * 9, 0, 0, *[None] * 4]
+    own, more = reading.sample, (reading.chroma, reading.hue, reading.typology_angle, reading.uncertainty)
+    return [*reading.lab, *reading.xyz, *own.lab_std, own.pixels, own.clipped, *more]
+
+
 def regions_of(measured: Measured, outcome: Outcome[Samples]) -> list[dict[str, Any]]:
-    unmeasured = [None] * 9 + [0, 0]
-    rows = (
-        [name, *([*each.lab, *each.xyz, *each.lab_std, each.pixels, each.clipped] if each else unmeasured)]
-        for name, each in measured.samples(outcome).items()
-    )
+    rows = ([name, *_cells(each), str(measured.lab)] for name, each in measured.samples(outcome).items())
     return [dict(zip(_COLUMNS, row, strict=True)) for row in rows]
 
 
@@ -37,9 +41,12 @@ def sample_files(output: Path) -> list[Product[Measured]]:
 
 def samples_table(measured: Measured) -> Table | None:
     """None if it is too long for a terminal."""
-    header = ["capture", "region", *"Lab", "pixels", "clipped"]
+    header = ["capture", "region", *"Lab", "uncertainty", "pixels", "clipped"]
     rows = [
-        [f"{row[name]:.2f}" if name in "Lab" else str(row[name]) for name in header]
+        [
+            f"{row[name]:.2f}" if isinstance(row[name], float) else "" if row[name] is None else str(row[name])
+            for name in header
+        ]
         for row in sample_rows(measured)
         if row["pixels"]
     ]

@@ -49,6 +49,9 @@ def model_lines(model: FittedModel) -> list[str]:
     details, lines = model.details, []
     if details.choice:
         lines.append(f"auto chose {details.choice.chosen}: {details.choice.reason}.")
+    if model.subject:
+        predicted = f"the predicted mean ΔE00 on it is {model.subject_error:.2f}, and " if model.subject_error else ""
+        lines.append(f"The subject is {model.subject.name}: {predicted}the errors on the chart say little about it.")
     lines += shot_lines(model)
     lines += noise_lines(model)
     if scenes := details.scenes:

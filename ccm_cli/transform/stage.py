@@ -36,7 +36,7 @@ def own_arrays(stage: Any) -> None:
     after loading. The copy also keeps a caller from changing a stage that has been checked.
     """
     for item in fields(stage):
-        if item.type is not float:
+        if item.type is Array:
             array = np.array(getattr(stage, item.name), dtype=float, order="C")
             array.flags.writeable = False
             object.__setattr__(stage, item.name, array)

@@ -96,6 +96,7 @@ def _beside_peers(
     model = fitted.model
     if fitted.scores is None or model.training is None:
         return None
+    options = replace(options, subject=None)  # the peers cannot use one
     peers = compare(table, [(name, parse_spec(name)) for name in _PEERS if name != model.spec], options, workers)
     own = scored_row(model.spec, spec, model.training, fitted.scores, model.held_out_corrected is not None)
     own = replace(own, traits=Traits()) if model.tone else own

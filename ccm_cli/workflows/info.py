@@ -151,6 +151,7 @@ def _model_facts(model: FittedModel) -> Facts:
         "metric": model.metric,
         "training_mean": model.training and model.training.mean,
         "held_out_mean": model.held_out and model.held_out.mean,
+        "subject": model.subject and model.subject.name,
         "fitted_to": model.table_name or None,
         "white_rgb": model.white_rgb.tolist(),
         "white_xyz": model.white_xyz.tolist(),

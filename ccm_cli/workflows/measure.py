@@ -18,8 +18,9 @@ from ccm_cli.colorimetry.spaces import ICC_D50, adaptation, display_colors, spac
 from ccm_cli.develop.picture import Rendering
 from ccm_cli.develop.samples import Canvas, Sample, clipped_pixels, cut_off, sample
 from ccm_cli.develop.shooting import Shooting, exposure_of, other_light_notice
-from ccm_cli.develop.upright import as_displayed
+from ccm_cli.develop.upright import as_displayed, to_stored
 from ccm_cli.errors import CcmError, Notice, some_of, spelled
+from ccm_cli.evaluation.colorimeter import Colorimeter, LabSetting, Reading
 from ccm_cli.formats.captures import Capture
 from ccm_cli.formats.files import note_inputs, noted_inputs
 from ccm_cli.formats.kinds import OVERLAY
@@ -29,6 +30,7 @@ from ccm_cli.formats.picture.overlay_file import overlay_file, packed
 from ccm_cli.formats.settings.region_folder import RegionFolder
 from ccm_cli.formats.settings.regions import read_regions
 from ccm_cli.models.conditions import Conditions
+from ccm_cli.models.expected import Expected
 from ccm_cli.models.model import FittedModel
 from ccm_cli.settings import file_name, flag, setting
 from ccm_cli.transform.matrix import Matrix
@@ -36,34 +38,64 @@ from ccm_cli.workflows.apply.corrector import Corrector
 from ccm_cli.workflows.batch.runner import BatchOptions, Inputs, inputs_among, run_tasks
 from ccm_cli.workflows.batch.task import Batch, Listener, Outcome, Task, failure
 from ccm_cli.workflows.correct.findings import Findings
-from ccm_cli.workflows.correct.sidecar import has_foreign_sidecar, notices_in, stored_beside, stored_mask
+from ccm_cli.workflows.correct.sidecar import (
+    has_foreign_sidecar,
+    model_beside,
+    notices_in,
+    stored_mask,
+    stored_placing,
+)
 from ccm_cli.workflows.inputs.options import Developing
 from ccm_cli.workflows.inputs.profiles import Profile
 
 Regions = Sequence[Region] | RegionFolder  # the same for every picture, or each one's own
 _OVERLAY_SIDE, _MOST_OVERLAYS = 1400, 40
-_NOTABLY_CLIPPED, _NOTICEABLE_STOPS = 0.01, 0.15
+_NOTABLY_CLIPPED, _NOTICEABLE_STOPS, _SAME_WHITE = 0.01, 0.15, 0.005
 
 
 @dataclass(frozen=True)
 class MeasureSettings:
     developing: Developing = field(default_factory=Developing)
     batch: BatchOptions = field(default_factory=BatchOptions)
+    lab: LabSetting = setting(LabSetting(), LabSetting.parse)
     overlay: Path | None = setting(None, file_name)
     overwrite: bool = setting(False, flag)
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    by_region: dict[str, Sample | None]  # None where it could not be measured
+    by_region: dict[str, Reading | None]  # None where it could not be measured
     in_other_light: bool
+    not_known: str  # why they have no uncertainty
+
+
+@dataclass(frozen=True, eq=False)
+class _Seen:
+    canvas: Canvas
+    notices: list[Notice]
+    model: FittedModel | None = None  # that corrected it
+    expected: Expected | None = None
+    to_stored: Array | None = None
+    is_off: bool = False  # its lightness is not the sample's
+    in_other_light: bool = False
+
+    @property
+    def not_known(self) -> str:
+        if self.model is None:
+            return "it has no model beside it, as ccm correct writes one. Measure the capture itself, with --model"
+        if not self.model.expected:
+            return "its model does not know its errors. Calibrate again, from a chart with known colors"
+        if self.is_off:
+            return "its exposure is not the chart's"
+        return "" if self.expected else "its model cannot tell its errors in this light. Shoot the chart in it"
 
 
 @dataclass(frozen=True, eq=False)
 class Measured(Batch[Samples]):
     regions: Sequence[str]  # for the rows of an input that failed
+    lab: LabSetting
 
-    def samples(self, outcome: Outcome[Samples]) -> dict[str, Sample | None]:
+    def samples(self, outcome: Outcome[Samples]) -> dict[str, Reading | None]:
         return outcome.value.by_region if outcome.value else dict.fromkeys(self.regions)
 
     @property
@@ -75,6 +107,7 @@ class Measurer:
     def __init__(self, subject: FittedModel | Profile, regions: Regions, settings: MeasureSettings) -> None:
         options = settings.developing
         self.subject, self.regions, self.options, self.corrector = subject, regions, options, None
+        self.lab = settings.lab
         if isinstance(subject, FittedModel):
             rendering = replace(options.rendering, space=space_named("xyz"), exposure="chart")
             self.corrector = Corrector.of(subject, replace(options, rendering=rendering), settings.batch)
@@ -89,7 +122,8 @@ class Measurer:
 
     def __call__(self, capture: Capture, threads: int, *, draw: bool = False) -> Outcome[Samples]:
         regions = self._regions_of(capture)
-        canvas, notices, missed = self._canvas(capture, self.decoder.read(capture), threads)
+        seen = self._seen(capture, self.decoder.read(capture), threads)
+        canvas, notices = seen.canvas, seen.notices
         samples = {region.name: sample(canvas, region.pixels(canvas.size)) for region in regions}
         picture = f"this {canvas.size[1]}×{canvas.size[0]} picture"
         if cut := [region.name for region in regions if region.is_cut(canvas.size) and samples[region.name]]:
@@ -102,7 +136,21 @@ class Measurer:
         if empty := [name for name, each in samples.items() if each is None]:
             outcome = failure(capture, f"no pixel of {picture} lies in {some_of(empty)}.")
         view = packed(self._drawn(canvas, regions, capture.name)) if draw else None
-        return replace(outcome, value=Samples(samples, missed), notices=tuple(notices), view=view)
+        found = Samples(self._readings(samples, seen), seen.in_other_light, seen.not_known)
+        return replace(outcome, value=found, notices=tuple(notices), view=view)
+
+    def _readings(self, samples: Mapping[str, Sample | None], seen: _Seen) -> dict[str, Reading | None]:
+        model = seen.model
+        meter = Colorimeter(self.lab, model.capture.illuminant, model.subject) if model else Colorimeter(self.lab)
+
+        def uncertainty(each: Sample) -> float | None:
+            if seen.not_known or each.clipped > _NOTABLY_CLIPPED * each.pixels:
+                return None
+            assert model and seen.expected and seen.to_stored is not None
+            place = seen.to_stored @ [*each.center, 1]
+            return meter.uncertainty(each, seen.expected, place, glare_removed=model.removes_glare)
+
+        return {name: meter.read(each, uncertainty(each)) if each else None for name, each in samples.items()}
 
     def _regions_of(self, capture: Capture) -> Sequence[Region]:
         if not isinstance(self.regions, RegionFolder):
@@ -111,14 +159,16 @@ class Measurer:
             raise CcmError("an array has no name by which to find its regions in a folder.")
         return read_regions(self.regions.file_for(capture))
 
-    def _canvas(self, capture: Capture, frame: Frame, threads: int) -> tuple[Canvas, list[Notice], bool]:
-        """With the warnings, and whether the picture is in another light than the model's."""
-        clipped = clipped_pixels(frame, self.options.rendering.box_in(frame))
+    def _seen(self, capture: Capture, frame: Frame, threads: int) -> _Seen:
+        clipped = clipped_pixels(frame, box := self.options.rendering.box_in(frame))
         if self.corrector:
             picture, model = self.corrector.correct(capture, frame, np.float32, threads), self.corrector.model
             canvas = Canvas(picture.pixels, Matrix(adaptation(model.white_xyz, ICC_D50)).apply, clipped)
-            unmatched = _shot_exposure_notices(frame, model, picture.resolved.white, self.options.shooting)
-            return canvas, [*picture.notices, *unmatched], picture.in_other_light
+            shooting, white = self.options.shooting, picture.resolved.white
+            expected = model.expected_in(Conditions(white, lamp=shooting.light, adapt=shooting.adapt == "auto"))
+            stops = _stops_off(frame, model, white, shooting)
+            notices, is_off = [*picture.notices, *_shot_exposure_notices(stops, model)], stops is not None
+            return _Seen(canvas, notices, model, expected, to_stored(frame, box), is_off, picture.in_other_light)
         assert isinstance(self.subject, Profile)
         if frame.colors is None:
             raise CcmError(
@@ -127,14 +177,22 @@ class Measurer:
             )
         values = frame.signal() if frame.alpha is None else np.dstack([frame.signal(), frame.alpha])
         notices = [*frame.notices, *self.subject.notices_for(frame.colors)]
-        if isinstance(capture, Path) and stamp.is_stamped(capture) and (found := stamp.read_stamp(capture)):
-            stored = (stored_beside(capture, found.recipe) or (capture, {}))[1]
-            clipped |= stored_mask(stored, (clipped.shape[0], clipped.shape[1]))
-            notices += _stamp_notices(capture, found, stored)
         pixels, to_xyz = as_displayed(values, frame, None), self.subject.model_for(frame.colors).apply
         if not frame.bounded:
             clipped |= cut_off(pixels[..., :3], to_xyz)
-        return Canvas(pixels, to_xyz, clipped), notices, False
+        seen = _Seen(Canvas(pixels, to_xyz, clipped), notices)
+        if not (isinstance(capture, Path) and stamp.is_stamped(capture) and (found := stamp.read_stamp(capture))):
+            return seen
+        own = model_beside(capture, found.recipe)
+        stored = own.picture if own else {}
+        clipped |= stored_mask(stored, seen.canvas.size)
+        notices += _stamp_notices(capture, found, stored)
+        if own is None or self.subject != Profile():
+            return seen
+        is_off = found.white is None or abs(found.white - 1) >= _SAME_WHITE
+        return replace(
+            seen, model=own, expected=own.expected_in(Conditions()), to_stored=stored_placing(stored), is_off=is_off
+        )
 
     def _drawn(self, canvas: Canvas, regions: Sequence[Region], title: str) -> Array:
         zoom = _OVERLAY_SIDE / max(canvas.size)
@@ -150,10 +208,15 @@ class Measurer:
         return overlay.draw_outlines(picture, title, ((each.name, shown(each)) for each in regions))
 
 
-def _shot_exposure_notices(frame: Frame, model: FittedModel, white: Array, shooting: Shooting) -> list[Notice]:
-    """Other models have warned of this already, since it changes their hues too."""
+def _stops_off(frame: Frame, model: FittedModel, white: Array, shooting: Shooting) -> float | None:
+    """From the chart shot's exposure, if that is noticeable."""
     ratio = not shooting.match_exposure and exposure_of(frame, model, Conditions(white, lamp=shooting.light))
-    if not (ratio and model.exposure_invariant and abs(stops := math.log2(ratio)) > _NOTICEABLE_STOPS):
+    return math.log2(ratio) if ratio and abs(math.log2(ratio)) > _NOTICEABLE_STOPS else None
+
+
+def _shot_exposure_notices(stops: float | None, model: FittedModel) -> list[Notice]:
+    """Other models have warned of this already, since it changes their hues too."""
+    if stops is None or not model.exposure_invariant:
         return []
     message = (
         f"it is exposed {stops:+.1f} stops from the chart shot, so its lightness is not the sample's. If the light is "
@@ -177,12 +240,23 @@ def _stamp_notices(path: Path, found: stamp.Stamp, stored: Mapping[str, Any]) ->
         yield Notice(
             "unknown-exposure", "its model was made without a chart shot, so its lightness is not the sample's"
         )
-    elif found.white is not None and abs(found.white - 1) >= 0.005:
+    elif found.white is not None and abs(found.white - 1) >= _SAME_WHITE:
         message = (
             f"it was written with the chart's white at {found.white:.3g} and not at 1, so its lightness is not the "
             "sample's. Correct it again with --exposure chart"
         )
         yield Notice("other-exposure", message)
+
+
+def _uncertainty_notices(outcomes: Sequence[Outcome[Samples]]) -> list[Notice]:
+    inputs: dict[str, list[str]] = {}
+    for each in outcomes:
+        if each.value and each.value.not_known:
+            inputs.setdefault(each.value.not_known, []).append(str(each.input))
+    return [
+        Notice("no-uncertainty", f"{some_of(names, 3)}: there is no uncertainty, since {why}")
+        for why, names in inputs.items()
+    ]
 
 
 def load_regions(path: Path) -> Regions:
@@ -234,7 +308,9 @@ def measure(
         tasks = [Task(item, partial(measurer, draw=index < drawn)) for index, item in enumerate(listed.found)]
         outcomes = run_tasks(tasks, batch, listener)
         notices += other_light_notice([each.input for each in outcomes if each.value and each.value.in_other_light])
-        result = Measured(outcomes, listed.passed_over, notices, names)
+        result = Measured(
+            outcomes, listed.passed_over, [*notices, *_uncertainty_notices(outcomes)], names, settings.lab
+        )
         files = overlay_file(settings.overlay, (outcome.view for outcome in outcomes))
         write_files(encoded(wanted if result.has_samples else (), result) | files)
     return result

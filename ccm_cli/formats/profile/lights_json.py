@@ -7,6 +7,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spectra import GRID
+from ccm_cli.colorimetry.subjects import Subject
 from ccm_cli.formats.profile.json_values import array_in, positive_in, stages_as_data, stages_of, typed_as
 from ccm_cli.models.lights.adapting import Adapter
 from ccm_cli.models.lights.chart_lights import ChartLights, LightShot
@@ -40,15 +41,16 @@ def lights_as_data(lights: Lights) -> dict[str, Any]:
     return {"cannot_adapt": lights.obstacle or None, "shots": shots}
 
 
-def lights_from_data(entry: Any, white_rgb: Array, stages: Chain) -> Lights:
+def lights_from_data(entry: Any, white_rgb: Array, stages: Chain, subject: Subject | None) -> Lights:
     key = "factory" if "factory" in typed_as(entry, dict, "lights") else "shots"
     items = typed_as(entry[key], list, key)
     require(1 <= len(items) <= MAX_LIGHTS, f"a model has 1 to {MAX_LIGHTS} lights")
     if key == "factory":
         return FactoryLights(tuple(sorted(map(_calibration_of, items), key=lambda each: each.kelvin)), white_rgb)
-    shots = [_shot_of(items[0], white_rgb, stages)]
+    shots = [_shot_of(items[0], white_rgb, stages, subject)]
     shots += [
-        _shot_of(item, positive_in(item["white"], "white", (3,)), stages_of(item["stages"])) for item in items[1:]
+        _shot_of(item, positive_in(item["white"], "white", (3,)), stages_of(item["stages"]), subject)
+        for item in items[1:]
     ]
     obstacle = typed_as(entry["cannot_adapt"] or "", str, "cannot_adapt")
     require(obstacle or any(shot.adapter for shot in shots), "'sensitivities' are missing")
@@ -72,7 +74,7 @@ def _lamp_of(entry: Any) -> Lamp:
     return Lamp(name, tuple(power.tolist()), tuple(white.tolist()))
 
 
-def _shot_of(item: Any, white: Array, stages: Chain) -> LightShot:
+def _shot_of(item: Any, white: Array, stages: Chain, subject: Subject | None) -> LightShot:
     lamp = _lamp_of(item["lamp"]) if item["lamp"] else None
     shot = LightShot(white, stages, lamp, bool(lamp and lamp.power and typed_as(item["lamp"]["given"], bool, "given")))
     if "level" in item:
@@ -82,5 +84,5 @@ def _shot_of(item: Any, white: Array, stages: Chain) -> LightShot:
     if item["sensitivities"] is None:
         return shot
     require(lamp and lamp.power, "'sensitivities' need a lamp with its 'power'")
-    adapter = Adapter(array_in(item["sensitivities"], "sensitivities"), np.array(lamp and lamp.power))
+    adapter = Adapter(array_in(item["sensitivities"], "sensitivities"), np.array(lamp and lamp.power), subject)
     return replace(shot, adapter=adapter, uncertainty=array_in(item["uncertainty"], "uncertainty", (3, _BANDS)))

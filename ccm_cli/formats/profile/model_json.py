@@ -12,6 +12,7 @@ from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.errors import CcmError, shorten
 from ccm_cli.formats.files import MEGABYTE, read_bytes
 from ccm_cli.formats.kinds import MODEL, refuse_other_kind
+from ccm_cli.formats.profile.expected_json import expected_as_data, expected_from_data, subject_from_data
 from ccm_cli.formats.profile.json_values import array_in, indented, positive_in, stages_as_data, stages_of, typed_as
 from ccm_cli.formats.profile.lights_json import lights_as_data, lights_from_data
 from ccm_cli.formats.text import decode, encode
@@ -35,7 +36,7 @@ def _version_needed(model: FittedModel) -> int:
     others = model.lights.shots[1:] if isinstance(model.lights, ChartLights) else ()
     of_three = isinstance(model.lights, FactoryLights) and model.lights.calibrations[0].duv is not None
     of_pictures = model.tone is not model.linearizing_tone or model.capture.primaries
-    if of_three or of_pictures or any(shot.level for shot in others):
+    if model.subject or of_three or of_pictures or any(shot.level for shot in others):
         return 3
     has_curves = any(isinstance(stage, ChannelCurves) for stage in model.stages)
     read_otherwise = model.capture.gain_map == "applied" or model.capture.gain_iso
@@ -70,6 +71,8 @@ def format_model(model: FittedModel) -> str:
         "chart": chart and {"layout": asdict(chart.layout), "reference": asdict(chart.reference)},
         **{name: names for name in _NAME_LISTS if (names := getattr(model, name))},
         **({"noise": vars(model.noise)} if model.noise else {}),
+        **({"subject": vars(model.subject)} if model.subject else {}),
+        **({"expected": list(map(expected_as_data, model.expected))} if model.expected else {}),
         **({"picture": model.picture} if model.picture else {}),
         **({"lights": lights_as_data(model.lights)} if model.lights else {}),
         "stages": stages_as_data(model.stages),
@@ -171,6 +174,15 @@ def _model_of(document: dict[str, Any]) -> FittedModel:
         all(isinstance(value, str) for part in texts.values() for value in part.values()), "'capture' must hold text"
     )
     training, held_out, corrected = (_stats_of(document[name]) if document[name] else None for name in _ERRORS)
+    subject = subject_from_data(document["subject"]) if "subject" in document else None
+    lights = lights_from_data(document["lights"], white_rgb, stages, subject) if "lights" in document else None
+    expected = tuple(
+        expected_from_data(each, subject) for each in typed_as(document.get("expected", []), list, "expected")
+    )
+    require(
+        len(expected) in (0, len(lights.shots) if isinstance(lights, ChartLights) else 1),
+        "'expected' has one for each light",
+    )
     return FittedModel(
         spec=typed_as(document["model"], str, "model"),
         method=typed_as(document["method"], str, "method"),
@@ -196,7 +208,9 @@ def _model_of(document: dict[str, Any]) -> FittedModel:
         shot=tuple(map(_faults_of, typed_as(document["shot"], list, "shot"))),
         stress=typed_as(document["stress"], dict, "stress"),
         details=Details.from_data(typed_as(document["details"], dict, "details")),
-        lights=lights_from_data(document["lights"], white_rgb, stages) if "lights" in document else None,
+        lights=lights,
+        subject=subject,
+        expected=expected,
         table_name=texts["source"].get("name", ""),
         table_sha256=texts["source"].get("sha256", ""),
         capture=CaptureRecord.from_columns(texts["capture"]),

@@ -13,8 +13,9 @@ from ccm_cli.arrays import Array
 from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.differences import local_metric
 from ccm_cli.colorimetry.spectra import GRID, tristimulus_weights
+from ccm_cli.colorimetry.subjects import Subject
 from ccm_cli.models.lights.lamps import Candidates, Lamp, candidates, chroma_of, tilted, tilts_toward
-from ccm_cli.models.lights.reflectance import library
+from ccm_cli.models.lights.reflectance import surfaces_for
 from ccm_cli.transform.stage import own_arrays, require, require_shape
 
 # Chosen on simulated cameras: the lowest mean error at which under 1% of lights are 15% worse than by rebalancing.
@@ -22,6 +23,7 @@ _LIKELY_TILT = np.array([0.15, 0.16])  # how far real lamps lie from the library
 _COVERED_TILT = np.array([0.45, 0.45])
 _OWN_ODDS = 0.3  # that another light is a warmer or cooler form of the chart's
 _SOFT = 0.5  # errors well under this ΔE00 count as squares
+_UNSURE = 0.25  # the share of a lamp's effect that is mistaken, since the sensitivities are estimates
 _SMALLEST_ODDS = 1e-3
 _TO_OPPONENT = np.eye(3)[:2] - 1 / 3
 
@@ -32,6 +34,7 @@ class Adapter:
 
     sensitivities: Array  # (3, 31), on a scale on which the chart's lamp gives the chart's white
     power: Array  # (31,) the chart's lamp
+    subject: Subject | None = None
 
     def __post_init__(self) -> None:
         own_arrays(self)
@@ -68,18 +71,19 @@ class Adapter:
 
     @functools.cached_property
     def _targets(self) -> tuple[Array, Array]:
-        """The library's balanced RGB under the chart's lamp, and at each color the form that gives ΔE00 squared."""
-        own, daylight = self.balanced(library(), self.power[None])[0], datasets.illuminant("D50")
+        """The surfaces' balanced RGB under the chart's lamp, and at each color the form that gives ΔE00 squared."""
+        surfaces, daylight = surfaces_for(self.subject)[0], datasets.illuminant("D50")
+        own = self.balanced(surfaces, self.power[None])[0]
         assert daylight is not None
         weights = tristimulus_weights(datasets.observer().on(), daylight.bands()[0])
-        xyz = library() @ weights.T
+        xyz = surfaces @ weights.T
         to_xyz = np.linalg.lstsq(own, xyz)[0]
         return own, to_xyz @ local_metric("de00", xyz, weights.sum(axis=1)) @ to_xyz.T
 
     def matrix(self, lamps: Candidates) -> Array:
         """The white-preserving matrix on balanced RGB with the least expected color error over these lamps."""
-        own, forms = self._targets
-        colors = np.ascontiguousarray(self.balanced(library(), lamps.powers).transpose(1, 2, 0))  # (n, 3, k)
+        (own, forms), (surfaces, counts) = self._targets, surfaces_for(self.subject)
+        colors = np.ascontiguousarray(self.balanced(surfaces, lamps.powers).transpose(1, 2, 0))  # (n, 3, k)
         design, target = _TO_OPPONENT @ colors, own[..., None] - colors
 
         def errors(change: Array) -> Array:
@@ -87,10 +91,19 @@ class Adapter:
             return np.sqrt(np.einsum("nck,nck->nk", forms @ misses, misses) + _SOFT**2)
 
         # Doing harm is worse than failing to help, so a lamp that needs little adapting counts for more.
-        odds = lamps.odds / errors(change := np.zeros((2, 3))).mean(axis=0)
+        odds = counts[:, None] * lamps.odds / np.average(errors(change := np.zeros((2, 3))), 0, counts)
         for _ in range(4):  # reweighting turns squared errors into mean errors
             weighted = design * (odds / errors(change))[:, None]
             moments, pulls = weighted @ design.swapaxes(1, 2), weighted @ target.swapaxes(1, 2)
             normal = np.tensordot(moments, forms, (0, 0)).swapaxes(1, 2).reshape(6, 6)
             change = np.linalg.lstsq(normal, (pulls @ forms).sum(axis=0).ravel())[0].reshape(2, 3)
         return np.eye(3) + change.T @ _TO_OPPONENT
+
+    def errors_after(self, matrix: Array, lamps: Candidates) -> Array:
+        """Each surface's root mean square ΔE00 from its color under the chart's lamp."""
+        (own, forms), colors = self._targets, self.balanced(surfaces_for(self.subject)[0], lamps.powers)
+        after, before = (
+            np.einsum("k,kni,nij,knj->n", lamps.odds, miss, forms, miss, optimize=True)
+            for miss in (colors @ matrix.T - own, colors - own)
+        )
+        return np.asarray(np.sqrt(after + _UNSURE**2 * before))

@@ -48,15 +48,26 @@ class LightShot:
             squared += (_LAMP_WEIGHT * float(np.abs(first - second).sum())) ** 2
         return squared
 
+    def _odds_of_own(self, white: Array, lamp: Lamp | None) -> float:
+        """Near the chart's white the light is taken to be the chart's, unless both lamps are known and differ."""
+        differs = lamp and lamp.white and self.lamp_is_given and self.apart_from(self.white_rgb, lamp) > 1e-12
+        return 0.0 if differs else float(np.exp(-self.apart_from(white, None) / SAME_LIGHT**2))
+
+    def errors_under(self, white: Array, lamp: Lamp | None, *, adapt: bool) -> Array | None:
+        """What another light adds to each surface's ΔE00. None if that cannot be told."""
+        if (own := self._odds_of_own(white, lamp)) > 0.99 or self.adapter is None:
+            return np.zeros(1) if white_distance(white, self.white_rgb) < SAME_LIGHT else None
+        likely, covered = self.adapter.likely_lamps(white, lamp)
+        matrix = self.adapter.matrix(likely) if adapt else np.eye(3)
+        return (1 - own) * self.adapter.errors_after(matrix, likely) if covered else None
+
     def adapted(self, white: Array, lamp: Lamp | None) -> tuple[Array, Array | None, bool]:
         """The matrix on balanced RGB for another light, that light's XYZ white, and whether it is covered."""
         named = np.array(lamp.white) if lamp and lamp.white else None
         if self.adapter is None:
             near = white_distance(white, self.white_rgb) < SAME_LIGHT
             return np.eye(3), self.lamp_white if named is None and near else named, near
-        # Near the chart's white the light is taken to be the chart's, unless both lamps are known and differ.
-        differs = named is not None and self.lamp_is_given and self.apart_from(self.white_rgb, lamp) > 1e-12
-        own = 0.0 if differs else float(np.exp(-self.apart_from(white, None) / SAME_LIGHT**2))
+        own = self._odds_of_own(white, lamp)
         assert self.lamp_white is not None
         if own > 1 - 1e-12:
             return np.eye(3), self.lamp_white if named is None else named, True
@@ -104,6 +115,9 @@ class ChartLights:
         shares = np.maximum(shares / shares.max() - _NEGLIGIBLE_SHARE, 0)
         used = [shot for shot, share in zip(self.shots, shares, strict=True) if share]
         return used, shares[shares > 0] / shares.sum()
+
+    def nearest_shot(self, white: Array, lamp: Lamp | None) -> int:
+        return int(np.argmin([shot.apart_from(white, lamp) for shot in self.shots]))
 
     def level_under(self, white: Array, lamp: Lamp | None) -> float | None:
         used, shares = self._nearest(white, lamp)

@@ -115,7 +115,7 @@ def learn_lights(shots: Sequence[FittedShot]) -> tuple[ChartLights, list[Notice]
             name = shot.lamp.name if shot.lamp else ""
             lamp = shot.lamp if shot.lamp and shot.lamp.power else Lamp.of_power(name, found.power)
             level = found.power.max()
-            adapter = Adapter(_rounded(level * found.sensitivities), np.array(lamp.power))
+            adapter = Adapter(_rounded(level * found.sensitivities), np.array(lamp.power), shot.data.subject)
             spread = _rounded(level * np.linalg.norm(found.root, axis=2))
             light = replace(light, lamp=lamp, adapter=adapter, uncertainty=spread)
         made.append(light)

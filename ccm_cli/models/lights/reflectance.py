@@ -8,18 +8,15 @@ from ccm_cli.arrays import Array
 from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.cielab import uv_prime, xyz_to_lab
 from ccm_cli.colorimetry.spaces import adaptation
-from ccm_cli.colorimetry.spectra import GRID, tristimulus_weights
+from ccm_cli.colorimetry.spectra import smoothness, tristimulus_weights
+from ccm_cli.colorimetry.subjects import Subject
 from ccm_cli.models.training import Training
 
 _TEMPERATURES = (2200, 2600, 3200, 3600, 4000, 4500, 6000, 9000, 12000)
 # Another copy or edition of a chart differs by a ΔE00 of about 1; much more means other patches' spectra.
 _MOST_MISMATCH = 4.0
+_SUBJECT_SHARE = 3.0  # of all its spectra together, over the library's
 _COMMON_LIGHTS = ("D50", "D55", "D65", "D75", "A", "E", "F2", "F11", *(f"{kelvin}K" for kelvin in _TEMPERATURES))
-
-
-def smoothness(length_nm: float) -> Array:
-    """(31, 31): the squared-exponential correlation between wavelengths."""
-    return np.exp(-0.5 * ((GRID[:, None] - GRID) / length_nm) ** 2)
 
 
 def diluted(reflectance: Array) -> Array:
@@ -33,6 +30,18 @@ def library() -> Array:
     """(669, 31): the ACES 190 in three strengths, and the CIE 99."""
     surfaces = datasets.training_surfaces()
     return np.concatenate([surfaces, diluted(surfaces[:190])])
+
+
+def subject_weights(subject: Subject) -> Array:
+    """Against 1 for a surface of the library."""
+    return np.full(len(subject.spectra), _SUBJECT_SHARE * len(library()) / len(subject.spectra))
+
+
+def surfaces_for(subject: Subject | None) -> tuple[Array, Array]:
+    """The library and then the subject, (n, 31), and their weights."""
+    if subject is None:
+        return library(), np.ones(len(library()))
+    return np.vstack([library(), subject.spectra]), np.append(np.ones(len(library())), subject_weights(subject))
 
 
 @functools.cache
@@ -89,11 +98,11 @@ def matched_to(reflectance: Array, xyz: Array, weights: Array) -> Array:
     return reflectance + (spread @ np.linalg.solve(weights @ spread, missing))[..., 0]
 
 
-def inferred_from(xyz: Array, weights: Array) -> Array:
+def inferred_from(xyz: Array, weights: Array, subject: Subject | None = None) -> Array:
     """For each XYZ, the spectrum that the library's surfaces of nearly that color would suggest."""
-    surfaces, white = library(), weights.sum(axis=1)
+    (surfaces, counts), white = surfaces_for(subject), weights.sum(axis=1)
     colors = surfaces @ weights.T
     apart = (xyz_to_lab(xyz, white)[:, None] - xyz_to_lab(colors, white)) * np.array([0.5, 1, 1])
-    nearness = 1 / ((1 + (apart**2).sum(axis=2) / 10**2) * (colors[:, 1] + 0.05)) ** 2
+    nearness = counts / ((1 + (apart**2).sum(axis=2) / 10**2) * (colors[:, 1] + 0.05)) ** 2
     weighted = colors.T * nearness[:, None, :]
     return (xyz[:, None, :] @ np.linalg.solve(weighted @ colors, weighted @ surfaces))[:, 0]

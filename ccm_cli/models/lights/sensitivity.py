@@ -5,7 +5,8 @@ import functools
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.models.lights.reflectance import lights, smoothness
+from ccm_cli.colorimetry.spectra import smoothness
+from ccm_cli.models.lights.reflectance import lights
 
 _RELATIVE_NOISES = np.array([0.002, 0.004, 0.008, 0.016, 0.03, 0.06, 0.12])
 _SMOOTH = smoothness(20)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.errors import Notice
+from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.models.details import Choice
 from ccm_cli.models.lights import reflectance
 from ccm_cli.models.method import Fit, Method, Traits
@@ -43,8 +43,31 @@ def _surface_wins(unseen: Array, seen: Array, patches: int) -> bool:
     return bool(lead.mean() > max(2.5 * lead.std() / np.sqrt(len(lead)), 0.05 * seen.mean()))
 
 
+def _for_subject(data: Training, loss: str, patches: int) -> Fit:
+    if data.pooled or patches < spectral.FEWEST_PATCHES:
+        raise CcmError(
+            f"{spelled('subject')} needs the camera's spectral response, which takes {spectral.FEWEST_PATCHES} patches "
+            "under one light."
+        )
+    if data.rendered:
+        stages = spectral.toward_subject(data, damped_roots.fit(data, loss).stages, loss)
+        return _chosen(Fit(stages), "rpcc-2", "damped square roots undo the rendering, and a table suits the subject")
+    weights = reflectance.reference_weights(data)
+    return _spectral(data, loss, weights, "it is the method that can learn from the subject's spectra")
+
+
+def _spectral(data: Training, loss: str, weights: Array, reason: str) -> Fit:
+    problem = reflectance.spectra_problem(data, weights)
+    fit = spectral.fit_weighted(data, spectral.Options(infer_spectra=problem is not None, loss=loss), weights, problem)
+    if problem and data.reflectance is not None:
+        fit = replace(fit, notices=(Notice("spectra-mismatch", f"{problem}, so they were not used"),))
+    return _chosen(fit, "spectral,infer_spectra=true" if problem else "spectral", reason)
+
+
 def fit(data: Training, options: Options) -> Fit:
     loss, patches = options.loss, len(np.unique(data.groups))
+    if data.subject:
+        return _for_subject(data, loss, patches)
     if data.rendered and patches < _ENOUGH_IF_RENDERED:
         reason = "a rendered picture's colors follow no spectral response, so it took damped square roots"
         return _chosen(damped_roots.fit(data, loss), "rpcc-2", reason)
@@ -61,23 +84,14 @@ def fit(data: Training, options: Options) -> Fit:
         reason = f"{patches} patches say more about this camera than the library of surfaces could"
         return _chosen(surface.fit_tuned(data, surface_options, tuning), "surface", reason)
 
-    weights = reflectance.reference_weights(data)
-    problem = reflectance.spectra_problem(data, weights)
-    favorite = spectral.fit_weighted(
-        data, spectral.Options(infer_spectra=problem is not None, loss=loss), weights, problem
-    )
+    reason = "across cameras it is the most accurate off the chart, and these patches give no clear evidence against it"
+    favorite = _spectral(data, loss, reflectance.reference_weights(data), reason)
     predicted = apply_chain(favorite.stages, data.rgb)
     own = 100 * np.linalg.norm(predicted - data.xyz, axis=1) if loss == "xyz" else data.errors(loss, predicted)
     if _surface_wins(tuning.errors, own[tuning.rows], patches):
         reason = "it fits these patches better than a spectral model of the camera does"
         return _chosen(surface.fit_tuned(data, surface_options, tuning), "surface", reason)
-
-    reason = "across cameras it is the most accurate off the chart, and these patches give no clear evidence against it"
-    if problem is None:
-        return _chosen(favorite, "spectral", reason)
-    if data.reflectance is not None:
-        favorite = replace(favorite, notices=(Notice("spectra-mismatch", f"{problem}, so they were not used"),))
-    return _chosen(favorite, "spectral,infer_spectra=true", reason)
+    return favorite
 
 
 AUTO = Method(
@@ -88,4 +102,5 @@ AUTO = Method(
     lambda options: Traits(exposure_invariant=True),
     lambda options: 3,
     ours=True,
+    takes_subject=True,
 )

@@ -76,6 +76,7 @@ class Assignment:
             white_rgb=model.white_rgb / resolved.gains,
             capture=replace(model.capture, **taken, time=own.time, as_written={}),
             shot=(),
+            expected=(expected,) if (expected := model.expected_in(conditions)) else (),
             lights=None,
             picture={"fingerprint": fingerprint(frame)},
         ), notices + shooting.light_notices(model, resolved.light)

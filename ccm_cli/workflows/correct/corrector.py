@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ccm_cli.capture.frame import Frame
 from ccm_cli.develop.picture import Rendering, require_known_scale
 from ccm_cli.develop.shooting import Shooting
@@ -133,7 +135,13 @@ class ChartCorrector:
         ]
 
     def _method_ingredients(self) -> tuple[str, ...]:
-        return str(self.fitting.spec), self.fitting.options.shot_correction, self.fitting.options.tone
+        options, subject = self.fitting.options, self.fitting.subject
+        return (
+            str(self.fitting.spec),
+            options.shot_correction,
+            options.tone,
+            *([str(subject.spectra.tolist())] if subject else []),
+        )
 
     def search_ingredients(self) -> list[object]:
         """All that decides whether a chart is found in a capture."""
@@ -153,6 +161,11 @@ def _check_with_camera(camera: FittedModel, fitting: FitSettings) -> None:
     if camera.picture:
         raise CcmError(
             f"{spelled('model')} is the model of one picture, with its glare. Give the camera's, from ccm calibrate."
+        )
+    if fitting.subject and not (camera.subject and np.array_equal(camera.subject.spectra, fitting.subject.spectra)):
+        raise CcmError(
+            f"{spelled('model')} was not fitted for this {spelled('subject')}, and here only the light is fitted. "
+            "Calibrate the camera again with that subject."
         )
     if unused := fitting.given_among(_ONLY_WITHOUT_A_MODEL):
         raise CcmError(

@@ -9,6 +9,7 @@ from typing import Any
 from ccm_cli.capture.frame import Frame
 from ccm_cli.capture.measuring import overlay
 from ccm_cli.develop.samples import clipped_pixels
+from ccm_cli.develop.upright import to_stored
 from ccm_cli.errors import CcmError, Notice, naming, spelled
 from ccm_cli.evaluation.evidence import Coverage, Evidence
 from ccm_cli.evaluation.gate import Verdict
@@ -85,6 +86,7 @@ class CorrectJob:
         about = {"recipe": recipe.digest, "judged_by": self.corrector.judged_by, **model.picture}
         about |= (findings.as_data() if findings else {}) | {"notices": [vars(notice) for notice in notices]}
         about |= {"carried": given.as_data()} if given else {}
+        about |= {"to_stored": to_stored(frame, corrector.options.rendering.box_in(frame))}
         if delivered.clipped or frame.colors:
             about |= mask_as_data(clipped_pixels(frame, corrector.options.rendering.box_in(frame)))
         _write_model(sidecar, replace(model, picture=about))

@@ -17,6 +17,7 @@ from ccm_cli.evaluation.evidence import Evidence, evidence_of, with_outliers
 from ccm_cli.evaluation.gate import Gate
 from ccm_cli.evaluation.testing import in_units, prepare_test
 from ccm_cli.models.conditions import Conditions
+from ccm_cli.models.expected import Expected
 from ccm_cli.models.lights.light import LightSeen
 from ccm_cli.models.model import FittedModel
 from ccm_cli.models.relighting import Relit, relight
@@ -103,6 +104,7 @@ def relit_model(shot: Shot, camera: FittedModel, shooting: Shooting, metric: str
         shot=(),
         stress={},
         lights=None,
+        expected=_expected(camera, whole, shooting, table.centers is not None),
     )
     notices = [*data.notices, *shooting.light_notices(camera, whole.light)]
     mean = float(data.errors("de00", held_out).mean())
@@ -115,6 +117,22 @@ def relit_model(shot: Shot, camera: FittedModel, shooting: Shooting, metric: str
     evidence = evidence_of(table, usable, both, model.stages, metric, excused=camera.outliers)
     shot = replace(shot, table=replace(table, notices=shot.table.notices))
     return model, _findings(shot, model, evidence, whole.light, glare, misfit, notices)
+
+
+def _expected(camera: FittedModel, whole: _Relighting, shooting: Shooting, in_pixels: bool) -> tuple[Expected, ...]:
+    """The camera's own errors in this light, with this picture's glare and slope, and what else its patches miss by."""
+    white = camera.tone.undo(whole.relit.white_rgb[None])[0] if camera.tone else whole.relit.white_rgb
+    # Behind a tone curve the camera has balanced the light, and only the patches can show what is left of it.
+    light = Conditions() if camera.tone else Conditions(white, lamp=shooting.light, adapt=shooting.adapt == "auto")
+    if (known := camera.expected_in(light)) is None:
+        return ()
+    usual = min(stats.mean for stats in (camera.training, camera.held_out_corrected) if stats)
+    unexplained = np.sqrt(known.unexplained**2 + 4 * max(whole.errors.mean() ** 2 - usual**2, 0))
+    return (
+        replace(known, unexplained=float(unexplained)).in_shot(
+            whole.relit.lighting, whole.relit.effects, in_pixels=in_pixels
+        ),
+    )
 
 
 def _without_covered(

@@ -13,7 +13,9 @@ from ccm_cli.arrays import Array
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import noting_inputs
 from ccm_cli.formats.picture.stamp import is_stamped, read_stamp
+from ccm_cli.formats.profile.json_values import array_in
 from ccm_cli.formats.profile.model_json import read_model
+from ccm_cli.models.model import FittedModel
 from ccm_cli.workflows.apply.file_job import FORMATS
 
 _SUFFIXES = sorted({suffix for suffix, _, _ in FORMATS.values()})
@@ -34,6 +36,15 @@ def stored_beside(picture: Path, recipe: str) -> tuple[Path, Mapping[str, Any]] 
     """The sidecar that was written together with the picture of this recipe, and what it holds."""
     found = ((sidecar, stored_in(sidecar)) for sidecar in _names(picture))
     return next(((sidecar, stored) for sidecar, stored in found if stored.get("recipe") == recipe), None)
+
+
+def model_beside(picture: Path, recipe: str) -> FittedModel | None:
+    return read_model(found[0]) if (found := stored_beside(picture, recipe)) else None
+
+
+def stored_placing(stored: Mapping[str, Any]) -> Array:
+    """As `upright.to_stored` gave it for the capture."""
+    return array_in(stored.get("to_stored", [[0] * 3] * 2), "to_stored", (2, 3))
 
 
 def notices_in(stored: Any) -> tuple[Notice, ...]:

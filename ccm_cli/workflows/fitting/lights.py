@@ -17,6 +17,7 @@ from ccm_cli.formats.profile.lights_json import MAX_LIGHTS
 from ccm_cli.models.lights.lamps import Lamp, white_distance
 from ccm_cli.models.lights.learning import FittedShot, learn_lights
 from ccm_cli.models.model import FittedModel
+from ccm_cli.models.prediction import expected_of
 from ccm_cli.models.registry import Spec
 from ccm_cli.models.training import prepare
 from ccm_cli.patches import PatchTable, concatenate, label_numbers
@@ -119,10 +120,21 @@ def fit_lights(
         shots.append(FittedShot(result.corrected, stages, light.lamp, rendered, *about))
     with threadpool_limits(1):
         learned, doubts = learn_lights(shots)
+        expected = tuple(
+            expected_of(fit.trained, fit.data, in_pixels=light.table.centers is not None)
+            for fit, light in zip(fits, lights, strict=True)
+            if fits[0].model.knows_exposure and not fit.data.pooled and not fit.model.capture.matches_picture
+        )
     verdict = joint_verdict(
         [(fit.model.table_name, gate.judge(each)) for fit, each in zip(fits, evidence, strict=False)]
     )
-    return Fitted(replace(fits[0].model, lights=learned), fits, notices + doubts, verdict, evidence)
+    return Fitted(
+        replace(fits[0].model, lights=learned, expected=expected if len(expected) == len(fits) else ()),
+        fits,
+        notices + doubts,
+        verdict,
+        evidence,
+    )
 
 
 def _part_of(progress: Progress, index: int, count: int, done: int, total: int) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from ccm_cli.colorimetry.subjects import Subject
 from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.evaluation.gate import Gate
 from ccm_cli.formats.files import note_inputs
@@ -20,10 +21,10 @@ from ccm_cli.workflows.fitting.chartless import fit_factory, tables_of_camera
 from ccm_cli.workflows.fitting.lights import Fitted, fit_lights, light_tables
 from ccm_cli.workflows.fitting.table import FitOptions
 from ccm_cli.workflows.inputs.options import load_gate
-from ccm_cli.workflows.inputs.sources import load_lamp, load_spec
+from ccm_cli.workflows.inputs.sources import load_lamp, load_spec, load_subject
 from ccm_cli.workflows.parallel import Progress, Workers
 
-_NOT_FOR_FACTORY = ("method", "config", "cv", "light", "limits", "metric", "tone", "shot_correction")
+_NOT_FOR_FACTORY = ("method", "config", "cv", "light", "limits", "metric", "tone", "shot_correction", "subject")
 
 
 def _spec_of(values: Values) -> Spec:
@@ -38,6 +39,7 @@ class FitSettings:
     gate: Gate = group(lambda values: load_gate(values).for_fits())
     fitting: FitOptions = field(default_factory=FitOptions)
     light: tuple[Lamp, ...] = setting((), several(load_lamp))
+    subject: Subject | None = setting(None, load_subject)
     camera: str | None = setting(None, name_or_file)
     factory: Path | None = setting(None, file_name)
     batch: BatchOptions = field(default_factory=BatchOptions)
@@ -46,6 +48,10 @@ class FitSettings:
     def __post_init__(self) -> None:
         if self.gate.bounds and str(self.fitting.cv or "").lower() == "none":
             raise CcmError(f"limits apply to the held-out error, so they cannot be checked with {spelled('cv')} none.")
+        if self.subject and not self.spec.method.takes_subject:
+            raise CcmError(
+                f"{self.spec} knows only the patches, so it cannot use {spelled('subject')}. Use auto or spectral."
+            )
         limits = sorted(name for name in self.given if name.startswith("max_"))
         if self.factory and (unused := self.given_among([*_NOT_FOR_FACTORY, *limits])):
             raise CcmError(
@@ -59,7 +65,7 @@ class FitSettings:
     @property
     def options(self) -> FitOptions:
         """A limits file may choose the metric."""
-        return replace(self.fitting, metric=self.gate.metric)
+        return replace(self.fitting, metric=self.gate.metric, subject=self.subject)
 
 
 def fit_model(

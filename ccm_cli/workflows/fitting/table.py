@@ -10,6 +10,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.charts.chart import Chart, Layout, Reference
 from ccm_cli.colorimetry.spaces import same_white
 from ccm_cli.colorimetry.statistics import summarize
+from ccm_cli.colorimetry.subjects import Subject
 from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.evaluation.evidence import Coverage, Evidence, evidence_of, with_outliers
 from ccm_cli.formats.settings.builtin_charts import builtin_layout
@@ -51,6 +52,7 @@ class FitOptions:
     shot_correction: str = setting("auto", choice("auto", "on", "off"))
     tone: str = setting("auto", choice("auto", "on", "off"))
     for_one_picture: bool = False
+    subject: Subject | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,7 @@ class FitResult:
     scores: Array | None  # held out, as from `validation.score`
     corrected: Training  # with glare and uneven light taken out
     misfit: float | None  # the mean training ΔE00, if it is more than a working camera leaves
+    trained: Trained
 
     @property
     def held_out_xyz(self) -> Array | None:
@@ -111,7 +114,7 @@ def fit_table(
 ) -> FitResult:
     # On one thread, the same input gives the same bytes, and these small matrices are quicker too.
     with threadpool_limits(1):
-        data = prepare(table)
+        data = replace(prepare(table), subject=options.subject)
         folds, treatment = make_folds(data, options.cv), treatment_of(table, data, spec, options)
         try:
             trained = train(data, spec, treatment)
@@ -137,7 +140,7 @@ def fit_table(
     )
     if model.tone:
         corrected = replace(corrected, rgb=model.tone.undo(corrected.rgb), white_rgb=trained.white_rgb)
-    return FitResult(model, data, notices, scores, corrected, misfit)
+    return FitResult(model, data, notices, scores, corrected, misfit, trained)
 
 
 def fit_evidence(result: FitResult, table: PatchTable, missing: tuple[str, ...] = ()) -> Evidence:
@@ -201,6 +204,7 @@ def _model_of(
         shot=tuple(trained.shot.summary(data)) if trained.shot else (),
         noise=chart_noise(table),
         details=trained.fit.details,
+        subject=data.subject,
     )
 
 

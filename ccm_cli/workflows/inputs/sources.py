@@ -1,5 +1,6 @@
 """Options that name a built-in data set or a file."""
 
+import os
 import re
 from collections.abc import Callable
 from dataclasses import fields, replace
@@ -10,12 +11,14 @@ import numpy as np
 
 from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.spectra import GRID, Spectra, as_fractions
+from ccm_cli.colorimetry.subjects import Subject, builtin_subject
 from ccm_cli.errors import CcmError, unknown
 from ccm_cli.formats.table.npz import read_cid_table, read_scenes
 from ccm_cli.formats.table.spectral_csv import read_spectra
 from ccm_cli.formats.text import header_key
 from ccm_cli.models.lights.lamps import KINDS, Lamp
 from ccm_cli.models.options import Named
+from ccm_cli.names import SUBJECTS
 from ccm_cli.record import CaptureRecord
 from ccm_cli.settings import name_or_file
 
@@ -103,6 +106,28 @@ def load_reflectances(text: str) -> Spectra:
     if np.min(surfaces.values) < -0.05 * np.max(surfaces.values):
         raise CcmError(f"{surfaces.source}: reflectance cannot be negative.")
     return replace(surfaces, values=as_fractions(surfaces.values))
+
+
+def load_subject(value: Any) -> Subject:
+    """A parser for --subject: a built-in name, a file of reflectances, or from Python an array of them."""
+    from ccm_cli.formats.table.reference import read_reference
+
+    if not isinstance(value, str | os.PathLike):
+        name, spectra = "array", np.asarray(value, float)
+        if spectra.ndim != 2 or spectra.shape[1] != len(GRID) or not np.isfinite(spectra).all() or not len(spectra):
+            raise ValueError("a name, a file, or an array of (n, 31) reflectances")
+    elif (name := name_or_file(value)).lower() in SUBJECTS and not Path(name).is_file():
+        return builtin_subject(name.lower())
+    elif not (Path(name).exists() or Path(name).suffix):
+        raise CcmError(f"{unknown('subject', name, SUBJECTS)} Or give a file of spectra.")
+    elif found := read_reference(Path(name))[0].spectra:
+        spectra = found.on()
+    else:
+        raise CcmError(f"{name}: it holds colors, and a subject needs spectra, since a color does not tell them.")
+    spectra = as_fractions(spectra)
+    if spectra.min() < -0.05 or not 0.002 < spectra.max() <= 3:
+        raise CcmError(f"{name}: these are no reflectances, which lie from 0 to 1, or from 0 to 100.")
+    return Subject.of(Path(name).name, spectra)
 
 
 _LOADERS: dict[str, Any] = {
