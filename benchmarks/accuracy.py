@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import cards, glare, highlights, lights, noise, photos, samples
+from benchmarks import bad_shots, cards, glare, highlights, lights, noise, photos, samples
 from benchmarks.common import Data, chosen, held_out, in_parallel, predict, publish
 from benchmarks.papers.hue_plane import REAL
 from benchmarks.peers import PEERS
@@ -113,6 +113,7 @@ if __name__ == "__main__":
             "photos": photos.real_photos,
             "subjects": samples.subjects,
             "uncertainty": samples.uncertainty,
+            "bad-shots": bad_shots.confusion,
             "whole-card": cards.against_sorting_by_hand,
             "sorting": cards.sorting,
         }

@@ -5,7 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ccm_cli.arrays import Array
+from ccm_cli.capture.measuring.competition import explain
 from ccm_cli.capture.measuring.effects import TO_CHANNELS
+from ccm_cli.capture.measuring.expectation import of_any_camera
+from ccm_cli.capture.measuring.explanations import Seen
+from ccm_cli.capture.measuring.lighting import FEWEST_PATCHES
 from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.colorimetry.spaces import adaptation
@@ -33,7 +37,8 @@ COMMON_LAMPS = {
     "10000K": "shade",
 }
 _DRAWS = 6
-_BLACK_DOUBT = np.array([0.2, 0.7])
+_BLACK_DOUBT = np.array([0.2, 0.7])  # as shares of the gray and of the tint that a tone curve takes from black
+_OF_A_FAULT = 1.2  # what it costs the samples, over what it costs the patches
 
 
 @dataclass(frozen=True)
@@ -92,9 +97,23 @@ def expected_of(trained: Trained, data: Training, *, in_pixels: bool) -> Expecte
     correction = trained.shot or (None if obstacle(linear) else ShotCorrection.estimate(linear))
     if found := next(iter(correction.findings.values()), None) if correction else None:
         expected = expected.in_shot(found.lighting, found.effects, in_pixels=in_pixels)
+    expected = expected.widened(_OF_A_FAULT * _cost_of_faults(trained, linear))
     if trained.tone:  # which may have taken a dark patch's odd spectrum for a tinted black
         black = np.linalg.solve(TO_CHANNELS, trained.tone.apply(np.zeros((1, 3)))[0] / linear.white_rgb)
         expected = replace(
             expected, glare_deviation=np.hypot(expected.glare_deviation, _BLACK_DOUBT * gray_and_tint(black))
         )
     return expected
+
+
+def _cost_of_faults(trained: Trained, linear: Training) -> Array:
+    """The root mean square ΔE00 by which faults that no fit removes, such as fading, have moved the patches."""
+    data = linear.rows(linear.captures == linear.captures[0])
+    if data.centers is None or len(data) < FEWEST_PATCHES:
+        return np.zeros(1)
+    expected = of_any_camera(data.xyz, data.white_xyz, data.reflectance, raw=not data.rendered)
+    faults = explain(Seen(data.rgb, data.white_rgb, data.xyz, data.white_xyz, data.centers, data.rendered), expected)[0]
+    colors = (
+        apply_chain(trained.own_stages, rgb) for rgb in (data.rgb, data.rgb - sum(each.change for each in faults))
+    )
+    return np.sqrt(np.mean(delta_e("de00", next(colors), next(colors), data.white_xyz) ** 2, keepdims=True))

@@ -12,7 +12,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.capture.finding.finder import Survey
 from ccm_cli.capture.finding.grid import Grid, grid_from_corners
 from ccm_cli.capture.finding.hinges import grid_through_centers
-from ccm_cli.capture.finding.placement import ChartNotFound, blame_bayer_order, check_given, find_chart, folded_as_seen
+from ccm_cli.capture.finding.placement import ChartNotFound, bent_as_seen, blame_bayer_order, check_given, find_chart
 from ccm_cli.capture.finding.preview import Preview
 from ccm_cli.capture.frame import Box, FactoryMatrix, Frame
 from ccm_cli.capture.measuring import overlay
@@ -134,7 +134,7 @@ class Extractor:
             )
             return self._looked_at_closely(frame, levels, find_chart(preview, self.chart, others), preview)
         preview = self._preview_at(self._given, frame, levels)
-        grid = folded_as_seen(preview, self._given, self.chart) if self.options.corners else self._given
+        grid = bent_as_seen(preview, self._given, self.chart) if self.options.corners else self._given
         if not self.options.trust_corners:
             check_given(preview, grid, self.chart, spelled("corners" if self.options.corners else "positions"), others)
         return grid, preview

@@ -104,6 +104,9 @@ class Survey:
         unsupported = np.linalg.norm((positions[:, None] - positions[places]) / steps, axis=2).min(axis=1) > reach
         if (unsupported & self.preview.colors_at(grid(positions))[1]).any():
             return None
+        # Under a fisheye, a few cells in the middle give a grid that slides off the rest, though its colors may pass.
+        if len(places) < 0.7 * len(positions) and self.preview.straddling(grid, chart) > 0.3:
+            return None
         # A patch of another color may be covered. But where cells lie beside the grid, false ones have dragged it away.
         missed = np.setdiff1d(associate(self.cells, grid, positions, fill, 0.75)[0], places)
         if len(missed) > max(2, 0.15 * len(places)) and verdict.matching < 1:

@@ -17,6 +17,8 @@ from ccm_cli.errors import CcmError, spelled
 
 _SWAPPED = "red and blue are swapped. Check the Bayer pattern, or the channel order of the program that wrote it."
 
+_VISIBLY_BENT = 0.08  # pitches
+
 Others = Callable[[], Sequence[Design]]
 
 
@@ -101,14 +103,17 @@ def _what_was_seen(survey: Survey, chart: Chart, others: Sequence[Design]) -> st
     )
 
 
-def folded_as_seen(preview: Preview, flat: Grid, chart: Chart) -> Grid:
-    """Four corners cannot tell how a hinged chart is folded. Pages that are found at those corners can."""
-    if not pages_of(chart.layout):
+def bent_as_seen(preview: Preview, flat: Grid, chart: Chart) -> Grid:
+    """Four corners cannot tell how a chart is folded, or how a lens bends it. A chart that is found at them can."""
+    if not pages_of(chart.layout) and preview.judge(flat, chart).matching == 1 and not preview.straddling(flat, chart):
         return flat
     corners = chart.layout.positions[chart.layout.corners]
-    for sighting in Survey.of(preview).page_by_page(chart):
+    for sighting in Survey.of(preview).sightings(chart):
         misses = np.linalg.solve(sighting.grid.axes(corners), (flat(corners) - sighting.grid(corners))[..., None])
-        if np.abs(misses).max() < 0.5:
+        apart = np.linalg.solve(
+            sighting.grid.axes(chart.layout.positions), (flat(chart.layout.positions) - sighting.centers)[..., None]
+        )
+        if np.abs(misses).max() < 0.5 and np.abs(apart).max() > np.abs(misses).max() + _VISIBLY_BENT:
             return sighting.grid
     return flat
 

@@ -59,6 +59,18 @@ class Preview:
         gaps = np.sort(self.colors_at(grid(chart.layout.positions + crossings))[0], axis=0)[1]
         # A picture that was clipped and then darkened shows it only by the many patches that share its top value.
         highest = middle.max(axis=0)
-        crowded = (middle > 0.96 * highest).mean(axis=0) > 0.15
-        clipped = (middle > np.minimum(0.97 * self.top, np.where(crowded, 0.96 * highest, np.inf))).any(axis=1)
+        top = 0.97 * self.top
+        for near, many in ((0.96, 0.15), (0.78, 0.35)):  # under a strong cast, a rendering lets a channel level off
+            top = np.where((middle > near * highest).mean(axis=0) > many, np.minimum(top, near * highest), top)
+        clipped = (middle > top).any(axis=1)
         return agreement(middle, gaps, inside.mean(axis=0) > 0.8, clipped, chart)
+
+    def straddling(self, grid: Grid, chart: Chart) -> float:
+        """The share of the patches in view whose averaged areas lie across an edge."""
+        half = chart.layout.steps * chart.layout.sample / 2
+        spots = np.stack(np.meshgrid(*[np.linspace(-1, 1, 5)] * 2), axis=-1).reshape(-1, 1, 2) * half
+        colors, inside = self.colors_at(grid(chart.layout.positions + spots))
+        levels = colors.sum(axis=2)
+        middles = np.median(levels, axis=0)
+        odd = np.abs(levels - middles) > 0.3 * middles + 0.1 * np.median(middles)
+        return float(((odd.mean(axis=0) > 0.1) & inside.all(axis=0)).sum() / max(inside.all(axis=0).sum(), 1))

@@ -49,10 +49,10 @@ def color_outliers(balanced: Array, xyz: Array, white: Array, light: Array) -> A
     """Which patches of a linear shot no matrix explains, even allowing for glare and the `light` on each, (n, 3)."""
     design = np.hstack([balanced / light, 1 / light.mean(axis=1, keepdims=True)])
     start = 1 / (xyz[:, 1] + 0.05) ** (2 / 3)
-    trust = start
+    trust, veil = start, 0.015 * white  # on a glossy black, any matrix is far off by the least amount
     for scale in (20, 10, 6, 4, 4, 4):
         fitted = design @ np.linalg.lstsq(design * trust[:, None], xyz * trust[:, None], rcond=1e-6)[0]
-        errors = delta_e("de00", fitted, xyz, white)
+        errors = delta_e("de00", fitted + veil, xyz + veil, white)
         trust = start / (1 + (errors / scale) ** 2)
     return errors > max(10.0, 6 * float(np.median(errors)))
 

@@ -1,4 +1,4 @@
-"""What is wrong with a shot as a whole: its light, its black level and its exposure."""
+"""What is wrong with a shot as a whole: its light, its chart, its black level and its exposure."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,15 +8,164 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.binning import bin_factor, binned
 from ccm_cli.capture.frame import Frame
-from ccm_cli.capture.measuring.lighting import LightingSurvey, by_channel, is_tinted
+from ccm_cli.capture.measuring import checks
+from ccm_cli.capture.measuring.competition import explain
+from ccm_cli.capture.measuring.expectation import of_any_camera
+from ccm_cli.capture.measuring.explanations import Explanation, Kind, Seen
+from ccm_cli.capture.measuring.lighting import FEWEST_PATCHES, LightingSurvey, by_channel, examine_lighting, is_tinted
 from ccm_cli.capture.measuring.pedestal import Pedestal, find_pedestal
+from ccm_cli.charts.chart import Chart
+from ccm_cli.colorimetry.white import estimate_white
 from ccm_cli.errors import Notice, some_of
+from ccm_cli.record import PICTURE_REFERENCE
 
 _STRONG_GLARE, _UNEVEN_LIGHT = 0.015, 0.10
+_UNEXPLAINED = 3.0  # a mean ΔE00, with the best camera and light that the patches allow
+_FAR_IN_A_RENDERED_PICTURE = 22.0  # ΔE94
+_MUCH_LEFT = 0.03  # of a patch, beyond what any usual camera explains
+_COMPRESSED = 0.02
 _UNDEREXPOSED = 0.125  # three stops under saturation
 
 
-def shadow_notices(findings: LightingSurvey, names: Sequence[str]) -> list[Notice]:
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    rgb: Array  # (n, 3)
+    centers: Array
+    tilts: Array  # with `reach`, as in `explanations.Seen`
+    reach: Array
+    misfits: Array  # the patches' errors from `agreement`
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    white: Array | None  # the camera's, if the usable patches can tell it
+    exponent: float | None  # of the grays
+    outliers: Array  # (n,) which patches are far from their reference colors
+    compressed: Array  # (n,) and which lie past a knee in the sensor's response
+    faults: tuple[Explanation, ...]  # other than glare and uneven light, with changes for all n patches
+    glare: "Glare | None"
+    notices: Sequence[Notice]  # of the light, of the black level, and of what nothing explains
+
+
+def diagnose(frame: Frame, chart: Chart, patches: Sampled, ok: Array) -> Diagnosis:
+    """The explanations compete first. Patches, glare and light are then judged on what the winners leave."""
+    reference, rgb, centers = chart.reference, patches.rgb, patches.centers
+    white, survey = _examined(rgb, chart, centers, ok)
+    # A shadow across the grays would pass for a tone curve.
+    lit = (
+        survey.lighting.corrected(rgb, centers, white)
+        if survey and white is not None and survey.lighting.shadow
+        else rgb
+    )
+    to_picture = reference.name.startswith(PICTURE_REFERENCE)  # whose own curve is no fault of this shot
+    exponent = None if to_picture else checks.gray_exponent(lit[ok], reference.xyz[ok], reference.white)
+    linear = checks.looks_linear(exponent) and frame.encoding in ("raw", "linear") and not to_picture
+
+    winners, notices, glare, left = list[Explanation](), list[Notice](), None, 0.0
+    if survey and white is not None and not to_picture:
+        seen = Seen(
+            rgb[ok],
+            white,
+            reference.xyz[ok],
+            reference.white,
+            centers[ok],
+            not linear,
+            survey.lighting,
+            patches.tilts[ok],
+            patches.reach[ok],
+        )
+        expected = of_any_camera(
+            reference.xyz, reference.white, reference.reflectance, raw=frame.encoding == "raw", factory=frame.factory
+        )
+        winners, left = explain(seen, expected.rows(ok))
+        winners = [each.among(ok) for each in winners]
+    surveyed = (Kind.SLOPE, Kind.SHADOW) if survey and survey.lighting.shadow else (Kind.SLOPE,)
+    faults = tuple(each for each in winners if each.kind not in surveyed)
+    mended = rgb - sum(each.change for each in faults)
+    if faults:
+        white, survey = _examined(mended, chart, centers, ok)
+
+    far = np.zeros(len(rgb), dtype=bool) if linear else ok & (patches.misfits > _FAR_IN_A_RENDERED_PICTURE)
+    if linear and survey and white is not None:
+        light = survey.lighting.light(centers[ok])
+        far[ok] = checks.color_outliers(mended[ok] / white, reference.xyz[ok], reference.white, light)
+    if far.any():
+        white, survey = _examined(mended, chart, centers, ok := ok & ~far)
+    if survey and white is not None:
+        notices += _shadow_notices(survey, [chart.layout.names[row] for row in np.flatnonzero(ok)])
+        if linear:
+            offset = _offset_of(survey, white, frame)
+            glare = offset if isinstance(offset, Glare) else None
+            notices += [offset] if isinstance(offset, Notice) else []
+            notices += _slope_notices(replace(survey.lighting, shadow=None).spread(survey.centers))
+            notices += _unexplained_notices(float(survey.effects.errors.mean())) if left > _MUCH_LEFT else []
+        notices += [notice for each in winners if each.kind is Kind.SLOPE for notice in _slope_notices(each.size)]
+
+    lost = sum((-each.change for each in faults if each.kind is Kind.KNEE), np.zeros(rgb.shape))
+    compressed = ok & (lost > _COMPRESSED * np.abs(mended)).any(axis=1)
+    if faults:  # the table holds the patches as they were shot
+        white = _white_of(rgb, chart, ok & ~compressed)
+    return Diagnosis(white, exponent, far, compressed, faults, glare, notices)
+
+
+def _white_of(rgb: Array, chart: Chart, ok: Array) -> Array | None:
+    if ok.sum() < 3:
+        return None
+    white = estimate_white(rgb[ok], chart.reference.xyz[ok], chart.reference.white, np.ones(ok.sum()))
+    return white if (white > 0).all() else None
+
+
+def _examined(rgb: Array, chart: Chart, centers: Array, ok: Array) -> tuple[Array | None, LightingSurvey | None]:
+    """The camera's white and the lighting, each if the usable patches can tell it."""
+    white, reference = _white_of(rgb, chart, ok), chart.reference
+    if white is None or ok.sum() < FEWEST_PATCHES:
+        return white, None
+    return white, examine_lighting(rgb[ok] / white, reference.xyz[ok], reference.white, centers[ok], np.ones(ok.sum()))
+
+
+def fault_notice(fault: Explanation) -> Notice:
+    size = fault.size
+    if fault.kind is Kind.SHADOW:
+        message = f"the light changes by {size:.0%} at a shadow's edge. Shoot the chart again, all in one light"
+        return Notice("cast-shadow", message)
+    if fault.kind is Kind.MIXED_LIGHT:
+        message = (
+            f"the light's color changes across the chart, by {size:.0%} in red against blue. Light it with one kind "
+            "of lamp, and keep colored walls and windows away. A lens that tints its corners needs --flat"
+        )
+        return Notice("mixed-light", message)
+    if fault.kind is Kind.FLICKER:
+        message = (
+            f"the lamp flickers, and leaves bands that differ by {size:.0%}. Use a shutter time that is a multiple of "
+            "1/100 s where the mains has 50 Hz, or of 1/120 s where it has 60, or else a mechanical shutter"
+        )
+        return Notice("flicker", message)
+    if fault.kind is Kind.KNEE:
+        message = f"the response bends near its top, where it loses {size:.0%} of the signal. Expose a stop less"
+        return Notice("nonlinear", message)
+    if fault.kind is Kind.POWER:
+        message = (
+            f"the patches are not linear: they follow a power of {1 + size:.2f}, not 1. Turn off any curve in the "
+            "camera, or fit with --tone on"
+        )
+        return Notice("nonlinear", message)
+    message = (
+        f"the chart seems faded: its colors are {size:.0%} paler than the reference's, and a model from it makes "
+        "everything too vivid. Use another chart, or measure this one for --reference. If it is new, the sensor may "
+        "mix its channels more than is usual"
+    )
+    return Notice("faded-chart", message)
+
+
+def _unexplained_notices(error: float) -> list[Notice]:
+    message = (
+        f"the patches are off by a mean ΔE00 of {error:.1f}, which no glare, light, curve or fading explains. Check "
+        "the chart's edition and reference, and look for reflections in the overlay"
+    )
+    return [Notice("unexplained", message)] if error > _UNEXPLAINED else []
+
+
+def _shadow_notices(findings: LightingSurvey, names: Sequence[str]) -> list[Notice]:
     lighting = findings.lighting
     if lighting.shadow is None:
         return []
@@ -28,8 +177,7 @@ def shadow_notices(findings: LightingSurvey, names: Sequence[str]) -> list[Notic
     return [Notice("cast-shadow", message)]
 
 
-def slope_notices(findings: LightingSurvey) -> list[Notice]:
-    spread = replace(findings.lighting, shadow=None).spread(findings.centers)
+def _slope_notices(spread: float) -> list[Notice]:
     message = f"the light is uneven, by {spread:.0%} across the chart. Even it out, or give --flat"
     return [Notice("uneven-light", message)] if spread > _UNEVEN_LIGHT else []
 
@@ -58,7 +206,7 @@ class Glare:
         return Notice("glare", message + other_cause * self.may_be_black)
 
 
-def offset_of(findings: LightingSurvey, white_rgb: Array, frame: Frame) -> Glare | Notice | None:
+def _offset_of(findings: LightingSurvey, white_rgb: Array, frame: Frame) -> Glare | Notice | None:
     """What all the patches of a linear shot have too much, or too little: glare, or else a wrong black level."""
     pedestal = find_pedestal(findings, white_rgb)
     if pedestal and _can_be_black(frame, pedestal):

@@ -8,16 +8,12 @@ from ccm_cli.arrays import Array
 from ccm_cli.capture.finding.grid import Grid
 from ccm_cli.capture.frame import Frame
 from ccm_cli.capture.measuring import checks, diagnosis
-from ccm_cli.capture.measuring.lighting import FEWEST_PATCHES, LightingSurvey, examine_lighting
+from ccm_cli.capture.measuring.explanations import Explanation
 from ccm_cli.capture.measuring.sampling import sample_patch
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.charts.chart import Chart, Layout
-from ccm_cli.colorimetry.white import estimate_white
 from ccm_cli.errors import Notice
 from ccm_cli.patches import PatchTable
-from ccm_cli.record import PICTURE_REFERENCE
-
-_FAR_IN_A_RENDERED_PICTURE = 22.0  # ΔE94
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +24,7 @@ class Shot:
     glare: diagnosis.Glare | None
     exponent: float | None  # of its grays
     encoding: str
+    faults: tuple[Explanation, ...] = ()
 
     def counting(self, *statuses: str) -> "Shot":
         return replace(self, table=self.table.counting(*statuses))
@@ -35,7 +32,8 @@ class Shot:
     def notices(self, *, glare_removed: bool = False, curve_removed: bool = False) -> tuple[Notice, ...]:
         curve = [] if curve_removed else checks.linearity_notices(self.exponent, self.encoding)
         glare = [self.glare.notice] if self.glare and not (glare_removed or curve_removed) else []
-        return *checks.left_out_notices(self.table), *curve, *glare, *self.table.notices
+        faults = [diagnosis.fault_notice(fault) for fault in self.faults]
+        return *checks.left_out_notices(self.table), *curve, *faults, *glare, *self.table.notices
 
     def whole(self) -> PatchTable:
         """The table with all its warnings."""
@@ -45,16 +43,6 @@ class Shot:
 def windows(grid: Grid, layout: Layout) -> tuple[Array, Array]:
     """The centers, (n, 2), and sides, (n, 2, 2), of the areas that are averaged."""
     return grid(layout.positions), grid.axes(layout.positions) * layout.steps * layout.sample
-
-
-def _examined(rgb: Array, chart: Chart, centers: Array, ok: Array) -> tuple[Array | None, LightingSurvey | None]:
-    """The camera's white and the lighting, each if the usable patches can tell it."""
-    rgb, xyz, white_xyz, weight = rgb[ok], chart.reference.xyz[ok], chart.reference.white, np.ones(ok.sum())
-    if len(rgb) < 3 or not ((white := estimate_white(rgb, xyz, white_xyz, weight)) > 0).all():
-        return None, None
-    if len(rgb) < FEWEST_PATCHES:
-        return white, None
-    return white, examine_lighting(rgb / white, xyz, white_xyz, centers[ok], weight)
 
 
 def measure(frame: Frame, grid: Grid, chart: Chart, levels: Array, misfits: Array) -> Shot:
@@ -68,29 +56,11 @@ def measure(frame: Frame, grid: Grid, chart: Chart, levels: Array, misfits: Arra
     balance = np.maximum(rgb.mean(axis=0), 1e-9)
     status = np.array([checks.status_of(sample, balance) for sample in samples], dtype=object)
 
-    ok = status == "ok"
-    white, findings = _examined(rgb, chart, centers, ok)
-    # A shadow across the grays would pass for a tone curve.
-    lit = rgb
-    if findings and white is not None and findings.lighting.shadow:
-        lit = findings.lighting.corrected(rgb, centers, white)
-    to_picture = reference.name.startswith(PICTURE_REFERENCE)  # whose own curve is no fault of this shot
-    exponent = None if to_picture else checks.gray_exponent(lit[ok], reference.xyz[ok], reference.white)
-    notices, offset = list[Notice](), None
-    linear = checks.looks_linear(exponent) and frame.encoding in ("raw", "linear") and not to_picture
-    far = np.zeros(len(rgb), dtype=bool) if linear else ok & (misfits > _FAR_IN_A_RENDERED_PICTURE)
-    if linear and findings:
-        light = findings.lighting.light(centers[ok])
-        far[ok] = checks.color_outliers(rgb[ok] / white, reference.xyz[ok], reference.white, light)
-    if far.any():
-        status[far], ok = "outlier", ok & ~far
-        white, findings = _examined(rgb, chart, centers, ok)
-
-    if findings and white is not None:
-        notices += diagnosis.shadow_notices(findings, [layout.names[row] for row in np.flatnonzero(ok)])
-        if linear:
-            offset = diagnosis.offset_of(findings, white, frame)
-            notices += ([offset] if isinstance(offset, Notice) else []) + diagnosis.slope_notices(findings)
+    reach = np.abs(sides[:, 1]).sum(axis=1) / 4
+    tilts = 2 * reach * np.array([sample.tilt for sample in samples])
+    found = diagnosis.diagnose(frame, chart, diagnosis.Sampled(rgb, centers, tilts, reach, misfits), status == "ok")
+    status[found.outliers], status[found.compressed] = "outlier", "clipped"
+    ok, white, notices = status == "ok", found.white, list(found.notices)
     notices += diagnosis.saturation_notices(frame, levels)
     if white is not None and "clipped" not in status:
         notices += diagnosis.exposure_notices(rgb[ok], white, frame, levels)
@@ -112,4 +82,4 @@ def measure(frame: Frame, grid: Grid, chart: Chart, levels: Array, misfits: Arra
         text={"status": tuple(status)},
         notices=(*frame.notices, *checks.patch_notices(layout.names, list(status), samples), *notices),
     )
-    return Shot(table, offset if isinstance(offset, diagnosis.Glare) else None, exponent, frame.encoding)
+    return Shot(table, found.glare, found.exponent, frame.encoding, found.faults)

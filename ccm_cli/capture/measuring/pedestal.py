@@ -11,7 +11,7 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.measuring.lighting import LightingSurvey
 
-_LEAST = 0.01  # of the white
+_LEAST = 0.006  # of the white
 _TINT_OF_GLARE = 0.2  # how far each channel's glare usually is from their mean, as a share of it
 _SLIGHT_GLARE = 0.005  # of the white: what a shot with a wrong black level usually has besides
 _ODDS = 8.0

@@ -1,6 +1,6 @@
 """The mean of each patch's middle, taken on the stored pixels themselves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class PatchSample:
     clipped: float  # the largest share of a channel's averaged pixels that are clipped
     blemished: float  # the share of the window left out as dust, glint or cover
     variation: float  # of brightness across what is left, beyond noise, relative to its mean
+    tilt: float = 0.0  # how much brighter it is one stored row further down, relative to its mean
 
 
 _NOTHING = PatchSample(np.zeros(3), np.zeros(3), np.zeros(3, dtype=int), 0.0, 0.0, 0.0, 0.0)
@@ -46,7 +47,7 @@ def sample_patch(frame: Frame, center: Array, axes: Array, levels: Array) -> Pat
     across = int(np.clip(np.sqrt(area / _PIXELS_PER_CELL), 1, _MOST_CELLS_ACROSS))
     cell_of = (u * across).astype(np.int16) * np.int16(across) + (v * across).astype(np.int16)
     signal, stored = frame.signal(rows, columns), frame.data[rows, columns]
-    channels = []
+    channels, picks = [], []
     for channel in range(3):
         if frame.pattern is None:
             picked, plane, codes = window, signal[..., channel], stored[..., channel]
@@ -54,10 +55,14 @@ def sample_patch(frame: Frame, center: Array, axes: Array, levels: Array) -> Pat
             picked, plane, codes = window & frame.tiled(frame.pattern == channel, rows, columns), signal, stored
         if not frame.bounded:
             picked = picked & np.isfinite(plane)
+        picks.append(picked)
         channels.append((plane[picked], cell_of[picked], codes[picked] >= levels[channel]))
     if min(len(values) for values, _, _ in channels) == 0:
         return PatchSample(_NOTHING.mean, _NOTHING.std, _NOTHING.counts, inside, 0.0, 0.0, 0.0)
-    return _robust_mean(channels, across, inside, _coarseness(frame, float(channels[1][0].mean())))
+    sample = _robust_mean(channels, across, inside, _coarseness(frame, float(channels[1][0].mean())))
+    greens, heights = channels[1][0], np.broadcast_to(y, window.shape)[picks[1]]
+    heights = heights - heights.mean()
+    return replace(sample, tilt=float(greens @ heights / max(heights @ heights * greens.mean(), 1e-9)))
 
 
 def _coarseness(frame: Frame, level: float) -> float:

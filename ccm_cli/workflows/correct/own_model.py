@@ -9,6 +9,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ccm_cli.arrays import Array
+from ccm_cli.capture.measuring.competition import explain
+from ccm_cli.capture.measuring.expectation import of_known_camera
+from ccm_cli.capture.measuring.explanations import Explanation, Kind, Seen
+from ccm_cli.capture.measuring.lighting import FEWEST_PATCHES
 from ccm_cli.capture.measuring.measure import Shot
 from ccm_cli.colorimetry.statistics import summarize
 from ccm_cli.develop.shooting import Shooting
@@ -81,11 +85,16 @@ class _Relighting:
 def relit_model(shot: Shot, camera: FittedModel, shooting: Shooting, metric: str) -> tuple[FittedModel, Findings]:
     """Where the camera's model is known, and the chart only has to tell the light, the exposure and the glare."""
     table = in_units(replace(shot.table, notices=()), camera.known_full_scale, quietly=True)
+    scale = np.abs(table.rgb).max() / np.abs(shot.table.rgb).max()
     with threadpool_limits(1):
         table, data, whole = _without_covered(table, camera, shooting)
+        # The known camera tells fading better than the shot alone could. No fault may pass for glare.
+        shot = replace(shot, faults=_faults_by_model(shot, table, data, camera, whole))
+        mended = replace(data, rgb=data.rgb - sum(each.change[table.weight > 0] for each in shot.faults) * scale)
+        whole = _relighting(mended, camera, shooting) if shot.faults else whole
         held_out = np.empty(data.xyz.shape)
         for row in range(len(data)):
-            others = _relighting(data.rows(np.arange(len(data)) != row), camera, shooting)
+            others = _relighting(mended.rows(np.arange(len(data)) != row), camera, shooting)
             held_out[row] = apply_chain(others.stages, data.rgb[row])
     white, tone = whole.relit.white_rgb, camera.tone
     model = replace(
@@ -117,6 +126,23 @@ def relit_model(shot: Shot, camera: FittedModel, shooting: Shooting, metric: str
     evidence = evidence_of(table, usable, both, model.stages, metric, excused=camera.outliers)
     shot = replace(shot, table=replace(table, notices=shot.table.notices))
     return model, _findings(shot, model, evidence, whole.light, glare, misfit, notices)
+
+
+def _faults_by_model(
+    shot: Shot, table: PatchTable, data: Training, camera: FittedModel, whole: _Relighting
+) -> tuple[Explanation, ...]:
+    others, white = tuple(each for each in shot.faults if each.kind is not Kind.FADING), whole.relit.white_rgb
+    if camera.tone or data.centers is None or len(data) < FEWEST_PATCHES:
+        return shot.faults
+    used = table.weight > 0
+    rgb = (shot.table.rgb - sum(each.change for each in others))[used]
+    shot_white = white * np.abs(shot.table.rgb[used]).max() / np.abs(data.rgb).max()
+    glare = whole.relit.glare_rgb
+    expected = of_known_camera(
+        lambda colors: apply_chain(whole.stages, colors * white + glare), data.xyz, data.rgb / white
+    )
+    found = explain(Seen(rgb, shot_white, data.xyz, data.white_xyz, data.centers), expected)[0]
+    return *others, *(each.among(used) for each in found if each.kind is Kind.FADING)
 
 
 def _expected(camera: FittedModel, whole: _Relighting, shooting: Shooting, in_pixels: bool) -> tuple[Expected, ...]:
