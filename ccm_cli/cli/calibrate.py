@@ -41,7 +41,7 @@ def command(session: Session, captures: tuple[Path, ...], output: Path, **values
         result = calibrate(captures, output, settings, calibration_report, listener, show)
     document, fitted = extraction_document(result.extracted), result.fitted
     if fitted:
-        show_fit(session, fitted, result.factory)
+        show_fit(session, fitted, result.factory, other_faults=result.has_other_faults)
         document |= {**fit_document(fitted), "factory": result.factory}
         session.say(f"Wrote {', '.join(OUTPUTS)} in {output}.")
         return session.conclude_fit(document, fitted.verdict, result.extracted.failures)

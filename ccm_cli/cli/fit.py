@@ -67,12 +67,16 @@ def command(session: Session, tables: tuple[Path, ...], output: Path, overwrite:
     return session.conclude_fit(fit_document(result), result.verdict)
 
 
-def show_fit(session: Session, fitted: "Fitted", factory: "FactoryError | None" = None) -> None:
+def show_fit(
+    session: Session, fitted: "Fitted", factory: "FactoryError | None" = None, *, other_faults: bool = False
+) -> None:
     from ccm_cli.present import lighting, summaries
 
     session.warn(fitted.notices)
     model = fitted.model
-    session.say(f"Model: {model.spec}", *summaries.model_lines(model), *lighting.light_lines(model))
+    session.say(
+        f"Model: {model.spec}", *summaries.model_lines(model, other_faults=other_faults), *lighting.light_lines(model)
+    )
     session.table(lighting.lights_table(fitted))
     if fitted.fits:
         first = fitted.fits[0]

@@ -38,7 +38,6 @@ COMMON_LAMPS = {
 }
 _DRAWS = 6
 _BLACK_DOUBT = np.array([0.2, 0.7])  # as shares of the gray and of the tint that a tone curve takes from black
-_OF_A_FAULT = 1.2  # what it costs the samples, over what it costs the patches
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,7 @@ def expected_of(trained: Trained, data: Training, *, in_pixels: bool) -> Expecte
     correction = trained.shot or (None if obstacle(linear) else ShotCorrection.estimate(linear))
     if found := next(iter(correction.findings.values()), None) if correction else None:
         expected = expected.in_shot(found.lighting, found.effects, in_pixels=in_pixels)
-    expected = expected.widened(_OF_A_FAULT * _cost_of_faults(trained, linear))
+    expected = expected.widened(_cost_of_faults(trained, linear))
     if trained.tone:  # which may have taken a dark patch's odd spectrum for a tinted black
         black = np.linalg.solve(TO_CHANNELS, trained.tone.apply(np.zeros((1, 3)))[0] / linear.white_rgb)
         expected = replace(

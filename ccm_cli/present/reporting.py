@@ -101,7 +101,8 @@ def calibration_report(calibration: Calibration) -> bytes:
     measures = summaries.measures_table(quality, gate, verdict)
     if several := lights_table(whole):
         sections.append(Section("The lights of the chart shots", measures=several))
-    sections.append(Section(f"The fit, {kind}", summaries.model_lines(model), None, patches, measures))
+    lines = summaries.model_lines(model, other_faults=calibration.has_other_faults)
+    sections.append(Section(f"The fit, {kind}", lines, None, patches, measures))
     report = Report(
         f"Calibration of {model.capture.camera or 'a camera'} with the model {model.spec}",
         summaries.rated(verdict.word, stats.mean, model.metric),

@@ -45,14 +45,15 @@ def errors_table(model: FittedModel, factory: FactoryError | None = None) -> Tab
     return Table([METRIC_TITLES[model.metric], *STATS_HEADER], rows, note=note)
 
 
-def model_lines(model: FittedModel) -> list[str]:
+def model_lines(model: FittedModel, *, other_faults: bool = False) -> list[str]:
+    """A fit knows only glare and uneven light, so its account is false of a shot that has `other_faults`."""
     details, lines = model.details, []
     if details.choice:
         lines.append(f"auto chose {details.choice.chosen}: {details.choice.reason}.")
     if model.subject:
         predicted = f"the predicted mean ΔE00 on it is {model.subject_error:.2f}, and " if model.subject_error else ""
         lines.append(f"The subject is {model.subject.name}: {predicted}the errors on the chart say little about it.")
-    lines += shot_lines(model)
+    lines += [] if other_faults else shot_lines(model)
     lines += noise_lines(model)
     if scenes := details.scenes:
         figures = (f"{name.replace('_', ' ')} {value:.4g}" for name, value in scenes.means.items() if value is not None)

@@ -42,6 +42,10 @@ class Calibration:
     factory: FactoryError | None = None  # on the first light
     peers: Comparison | None = None  # likewise
 
+    @property
+    def has_other_faults(self) -> bool:
+        return any(each.value.shot.faults for each in self.extracted.outcomes if each.value)
+
 
 def calibrate(
     inputs: Sequence[Capture],

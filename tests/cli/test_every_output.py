@@ -30,6 +30,9 @@ _LIGHT = "--white places.csv --light lamp.csv"
 USES = (
     f"extract {_DUMP} {_CHART} --light lamp.csv -o out/patches.csv",
     f"fit patches.csv {_FIT} --limits excluded.yaml --light lamp.csv -o out/model.json",
+    "fit patches.csv --subject surfaces.csv --cv none -o out/model.json",
+    "calibrate shot.dng --chart colorchecker24-2005 --subject surfaces.csv --cv none -o out",
+    "correct shot.dng --chart colorchecker24-2005 --subject surfaces.csv --cv none -o out",
     "fit --camera camera.csv -m wpcc --cv none -o out/model.json",
     "fit --factory factory.dng -o out/model.json",
     f"apply model.json {_DUMP} {_LIGHT} --space space.icc -o out",

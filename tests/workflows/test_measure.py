@@ -44,7 +44,7 @@ def test_rectangles_and_polygons(ccm):
     box = {"name": "gray", "x": 0, "y": 0, "width": 15, "height": 20}
     regions = [box, {"name": "red", "polygon": [[15, 0], [30, 0], [30, 20]]}]
     result = ccm("measure a.png -o colors.csv --overlay overlay.png --json", regions_file(regions))
-    assert Path("colors.csv").read_text().startswith("capture,region,L,a,b,X,Y,Z,L_std,a_std,b_std,pixels,clipped\n")
+    assert Path("colors.csv").read_text().startswith("capture,region,L,a,b,X,Y,Z,L_std,a_std,b_std,pixels,clipped,C,h,")
     assert labs(table()) == pytest.approx(np.array([GRAY_LAB, RED_LAB]), abs=0.05)
     assert [(row["pixels"], row["clipped"]) for row in table()] == [("300", "0"), ("150", "150")]
     assert set(result.warnings) == {"assumed-srgb", "clipped"}

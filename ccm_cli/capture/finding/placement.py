@@ -99,7 +99,8 @@ def _what_was_seen(survey: Survey, chart: Chart, others: Sequence[Design]) -> st
     return (
         f"{len(largest.members)} patches lie in a {long}×{short} grid near ({x:.0f}, {y:.0f}), but in no "
         "orientation do "
-        f"they have the reference's colors. It may be another design, or be cut off or covered. {by_hand}"
+        f"they have the reference's colors. It may be another design, or be cut off, covered or bent by a wide "
+        f"lens. {by_hand}"
     )
 
 

@@ -57,13 +57,7 @@ class Preview:
         middle = np.sort(colors, axis=0)[6:-6].mean(axis=0)
         crossings = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])[:, None] * chart.layout.steps / 2
         gaps = np.sort(self.colors_at(grid(chart.layout.positions + crossings))[0], axis=0)[1]
-        # A picture that was clipped and then darkened shows it only by the many patches that share its top value.
-        highest = middle.max(axis=0)
-        top = 0.97 * self.top
-        for near, many in ((0.96, 0.15), (0.78, 0.35)):  # under a strong cast, a rendering lets a channel level off
-            top = np.where((middle > near * highest).mean(axis=0) > many, np.minimum(top, near * highest), top)
-        clipped = (middle > top).any(axis=1)
-        return agreement(middle, gaps, inside.mean(axis=0) > 0.8, clipped, chart)
+        return agreement(middle, gaps, inside.mean(axis=0) > 0.8, _clipped(middle, self.top), chart)
 
     def straddling(self, grid: Grid, chart: Chart) -> float:
         """The share of the patches in view whose averaged areas lie across an edge."""
@@ -74,3 +68,15 @@ class Preview:
         middles = np.median(levels, axis=0)
         odd = np.abs(levels - middles) > 0.3 * middles + 0.1 * np.median(middles)
         return float(((odd.mean(axis=0) > 0.1) & inside.all(axis=0)).sum() / max(inside.all(axis=0).sum(), 1))
+
+
+def _clipped(colors: Array, top: Array) -> Array:
+    """Which patches have a channel at the end of its range."""
+    shares = colors / np.maximum(colors.max(axis=0), 1e-9)
+    # A picture that was clipped and then darkened shows it only by the many patches that share its top value.
+    clipped = (colors > 0.97 * top) | (shares > 0.96) & ((shares > 0.96).mean(axis=0) > 0.15)
+    # Under a strong cast, a rendering cuts the weak channel off at 0, and lets the strong one level off.
+    cut, high = (shares < 0.02) & (shares.max(axis=1, keepdims=True) > 0.2), shares > 0.8
+    if (cut.mean(axis=0) > 0.15).any() and (levelled := high.mean(axis=0) > 0.35).any():
+        clipped |= cut | high & levelled
+    return clipped.any(axis=1)

@@ -10,7 +10,7 @@ from ccm_cli.capture.binning import bin_factor, binned
 from ccm_cli.capture.frame import Frame
 from ccm_cli.capture.measuring import checks
 from ccm_cli.capture.measuring.competition import explain
-from ccm_cli.capture.measuring.expectation import of_any_camera
+from ccm_cli.capture.measuring.expectation import Expectation, of_any_camera
 from ccm_cli.capture.measuring.explanations import Explanation, Kind, Seen
 from ccm_cli.capture.measuring.lighting import FEWEST_PATCHES, LightingSurvey, by_channel, examine_lighting, is_tinted
 from ccm_cli.capture.measuring.pedestal import Pedestal, find_pedestal
@@ -63,32 +63,19 @@ def diagnose(frame: Frame, chart: Chart, patches: Sampled, ok: Array) -> Diagnos
 
     winners, notices, glare, left = list[Explanation](), list[Notice](), None, 0.0
     if survey and white is not None and not to_picture:
-        seen = Seen(
-            rgb[ok],
-            white,
-            reference.xyz[ok],
-            reference.white,
-            centers[ok],
-            not linear,
-            survey.lighting,
-            patches.tilts[ok],
-            patches.reach[ok],
-        )
         expected = of_any_camera(
             reference.xyz, reference.white, reference.reflectance, raw=frame.encoding == "raw", factory=frame.factory
         )
-        winners, left = explain(seen, expected.rows(ok))
-        winners = [each.among(ok) for each in winners]
+        tilts, reach = patches.tilts, patches.reach
+        seen = Seen(rgb, white, reference.xyz, reference.white, centers, not linear, survey.lighting, tilts, reach)
+        winners, left = _winners(seen, expected, ok, _outliers(rgb, chart, patches, ok, white, survey, linear))
     surveyed = (Kind.SLOPE, Kind.SHADOW) if survey and survey.lighting.shadow else (Kind.SLOPE,)
     faults = tuple(each for each in winners if each.kind not in surveyed)
     mended = rgb - sum(each.change for each in faults)
     if faults:
         white, survey = _examined(mended, chart, centers, ok)
 
-    far = np.zeros(len(rgb), dtype=bool) if linear else ok & (patches.misfits > _FAR_IN_A_RENDERED_PICTURE)
-    if linear and survey and white is not None:
-        light = survey.lighting.light(centers[ok])
-        far[ok] = checks.color_outliers(mended[ok] / white, reference.xyz[ok], reference.white, light)
+    far = _outliers(mended, chart, patches, ok, white, survey, linear)
     if far.any():
         white, survey = _examined(mended, chart, centers, ok := ok & ~far)
     if survey and white is not None:
@@ -98,7 +85,9 @@ def diagnose(frame: Frame, chart: Chart, patches: Sampled, ok: Array) -> Diagnos
             glare = offset if isinstance(offset, Glare) else None
             notices += [offset] if isinstance(offset, Notice) else []
             notices += _slope_notices(replace(survey.lighting, shadow=None).spread(survey.centers))
-            notices += _unexplained_notices(float(survey.effects.errors.mean())) if left > _MUCH_LEFT else []
+            if left > _MUCH_LEFT and (error := float(survey.effects.errors.mean())) > _UNEXPLAINED:
+                notices.append(_unexplained_notice(error))
+                faults = tuple(each for each in faults if each.kind is not Kind.FADING)  # an odd sensor would do too
         notices += [notice for each in winners if each.kind is Kind.SLOPE for notice in _slope_notices(each.size)]
 
     lost = sum((-each.change for each in faults if each.kind is Kind.KNEE), np.zeros(rgb.shape))
@@ -106,6 +95,31 @@ def diagnose(frame: Frame, chart: Chart, patches: Sampled, ok: Array) -> Diagnos
     if faults:  # the table holds the patches as they were shot
         white = _white_of(rgb, chart, ok & ~compressed)
     return Diagnosis(white, exponent, far, compressed, faults, glare, notices)
+
+
+def _winners(seen: Seen, expected: Expectation, ok: Array, far: Array) -> tuple[list[Explanation], float]:
+    """Patches that seem `far` from their colors take part only if a fault of the whole shot accounts for them."""
+    rows, (found, left) = ok, explain(seen.rows(ok), expected.rows(ok))
+    if far.any() and (rest := ok & ~far).sum() >= FEWEST_PATCHES:
+        others, less = explain(seen.rows(rest), expected.rows(rest))
+        rows, found, left = (rest, others, less) if 1.5 * less < left else (rows, found, left)
+    return [each.among(rows) for each in found], left
+
+
+def _outliers(
+    rgb: Array,
+    chart: Chart,
+    patches: Sampled,
+    ok: Array,
+    white: Array | None,
+    survey: LightingSurvey | None,
+    linear: bool,
+) -> Array:
+    far = ok & (patches.misfits > _FAR_IN_A_RENDERED_PICTURE) & (not linear)
+    if linear and survey and white is not None:
+        light = survey.lighting.light(patches.centers[ok])
+        far[ok] = checks.color_outliers(rgb[ok] / white, chart.reference.xyz[ok], chart.reference.white, light)
+    return far
 
 
 def _white_of(rgb: Array, chart: Chart, ok: Array) -> Array | None:
@@ -157,12 +171,12 @@ def fault_notice(fault: Explanation) -> Notice:
     return Notice("faded-chart", message)
 
 
-def _unexplained_notices(error: float) -> list[Notice]:
+def _unexplained_notice(error: float) -> Notice:
     message = (
         f"the patches are off by a mean ΔE00 of {error:.1f}, which no glare, light, curve or fading explains. Check "
         "the chart's edition and reference, and look for reflections in the overlay"
     )
-    return [Notice("unexplained", message)] if error > _UNEXPLAINED else []
+    return Notice("unexplained", message)
 
 
 def _shadow_notices(findings: LightingSurvey, names: Sequence[str]) -> list[Notice]:

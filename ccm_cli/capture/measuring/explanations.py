@@ -46,6 +46,12 @@ class Seen:
     def balanced(self) -> Array:
         return self.rgb / self.white
 
+    def rows(self, kept: Array) -> "Seen":
+        tilts, reach = (None if each is None else each[kept] for each in (self.tilts, self.reach))
+        return replace(
+            self, rgb=self.rgb[kept], xyz=self.xyz[kept], centers=self.centers[kept], tilts=tilts, reach=reach
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Explanation:
