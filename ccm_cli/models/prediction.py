@@ -8,7 +8,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.capture.measuring.competition import explain
 from ccm_cli.capture.measuring.effects import TO_CHANNELS
 from ccm_cli.capture.measuring.expectation import of_any_camera
-from ccm_cli.capture.measuring.explanations import Seen
+from ccm_cli.capture.measuring.explanations import Kind, Seen
 from ccm_cli.capture.measuring.lighting import FEWEST_PATCHES
 from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.differences import delta_e
@@ -96,7 +96,7 @@ def expected_of(trained: Trained, data: Training, *, in_pixels: bool) -> Expecte
     correction = trained.shot or (None if obstacle(linear) else ShotCorrection.estimate(linear))
     if found := next(iter(correction.findings.values()), None) if correction else None:
         expected = expected.in_shot(found.lighting, found.effects, in_pixels=in_pixels)
-    expected = expected.widened(_cost_of_faults(trained, linear))
+    expected = expected.widened(_cost_of_faults(trained, linear, shaded=bool(found and found.lighting.shadow)))
     if trained.tone:  # which may have taken a dark patch's odd spectrum for a tinted black
         black = np.linalg.solve(TO_CHANNELS, trained.tone.apply(np.zeros((1, 3)))[0] / linear.white_rgb)
         expected = replace(
@@ -105,13 +105,15 @@ def expected_of(trained: Trained, data: Training, *, in_pixels: bool) -> Expecte
     return expected
 
 
-def _cost_of_faults(trained: Trained, linear: Training) -> Array:
+def _cost_of_faults(trained: Trained, linear: Training, *, shaded: bool) -> Array:
     """The root mean square ΔE00 by which faults that no fit removes, such as fading, have moved the patches."""
     data = linear.rows(linear.captures == linear.captures[0])
     if data.centers is None or len(data) < FEWEST_PATCHES:
         return np.zeros(1)
     expected = of_any_camera(data.xyz, data.white_xyz, data.reflectance, raw=not data.rendered)
     faults = explain(Seen(data.rgb, data.white_rgb, data.xyz, data.white_xyz, data.centers, data.rendered), expected)[0]
+    # The light's slope has a part of its own, and so has what only looks like a shadow. A sample may lie in a real one.
+    faults = [each for each in faults if each.kind is not Kind.SLOPE and (shaded or each.kind is not Kind.SHADOW)]
     colors = (
         apply_chain(trained.own_stages, rgb) for rgb in (data.rgb, data.rgb - sum(each.change for each in faults))
     )
