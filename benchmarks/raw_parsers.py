@@ -15,7 +15,7 @@ from ccm_cli.formats.raw.dng_steps import after_first_list, with_signal_steps
 from ccm_cli.formats.raw.extent import declared_end
 from ccm_cli.formats.raw.phase_one import phase_one_of
 from ccm_cli.record import CameraSettings
-from ccm_cli.sensor.gain_map import with_gain_map
+from ccm_cli.sensors.gain_map import with_gain_map
 
 _MOSAIC = np.arange(0, 4800, 100, dtype=np.uint16).reshape(6, 8)
 _AREA = struct.pack(">8I", 0, 0, 6, 8, 0, 3, 2, 2)

@@ -7,7 +7,7 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame, NoiseProfile
 from ccm_cli.models.model import FittedModel
-from ccm_cli.sensor.noise import Windows, estimate_noise, estimate_rgb_noise
+from ccm_cli.sensors.noise import Windows, estimate_noise, estimate_rgb_noise
 from ccm_cli.transform.demosaic import TOE, toe_for
 from ccm_cli.transform.engine.denoise import AFTER_DEMOSAICING, Noise
 

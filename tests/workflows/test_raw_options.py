@@ -11,7 +11,7 @@ import tifffile
 
 from ccm_cli import CcmWarning, load_model, read_image, read_patches
 from ccm_cli.formats.raw.reader import read_raw
-from ccm_cli.sensor.gain_map import with_gain_map
+from ccm_cli.sensors.gain_map import with_gain_map
 from tests.raw_support import CENTERS, LIST_2, PICTURE, area, directory, dng, fractions, gain_map, long, opcodes
 from tests.support import OLD_CHART, corners_of, counts, mosaic, patch_means, simulated
 

@@ -8,7 +8,7 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame, GainMap, uniform_black
 from ccm_cli.formats.raw.dng_opcodes import BadPixels, MapPolynomial, MapTable, Opcode, PerLine, Skipped
-from ccm_cli.sensor.defects import mend
+from ccm_cli.sensors.defects import mend
 
 Pointwise = MapTable | MapPolynomial | PerLine
 _WORD = 65535

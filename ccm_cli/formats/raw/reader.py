@@ -18,7 +18,7 @@ from ccm_cli.formats.raw.dng_reader import read_dng
 from ccm_cli.formats.raw.extent import declared_end
 from ccm_cli.formats.raw.phase_one import PhaseOne, phase_one_of
 from ccm_cli.record import CameraSettings
-from ccm_cli.sensor.defects import mend
+from ccm_cli.sensors.defects import mend
 
 _BIG_TIFF_MARKS, _PANASONIC_MARK = (b"II+\0", b"MM\0+"), b"IIU\0"
 _VGA = (480, 640)

@@ -8,7 +8,7 @@ from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.formats.table.plan import Names, PlanRow
 from ccm_cli.models.model import FittedModel
 from ccm_cli.record import CameraSettings, exposure_ratio
-from ccm_cli.sensor.dark import differences
+from ccm_cli.sensors.dark import differences
 from ccm_cli.workflows.batch.runner import BatchOptions
 from ccm_cli.workflows.batch.task import Listener, Outcome
 from ccm_cli.workflows.correct.assignment import CHART, DARK, FRAME, Assignment, chart_shot

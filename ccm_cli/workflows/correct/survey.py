@@ -21,7 +21,7 @@ from ccm_cli.formats.outputs import write_files
 from ccm_cli.formats.picture import stamp
 from ccm_cli.formats.profile.model_json import format_model
 from ccm_cli.record import CameraSettings, body_of
-from ccm_cli.sensor.darkness import is_dark_frame
+from ccm_cli.sensors.darkness import is_dark_frame
 from ccm_cli.version import VERSION
 from ccm_cli.workflows.apply.recipe import Recipe
 from ccm_cli.workflows.batch.runner import BatchOptions, run_tasks

@@ -35,7 +35,7 @@ from ccm_cli.models.validation import (
 )
 from ccm_cli.names import CHART_FILES, METRICS
 from ccm_cli.patches import PatchTable
-from ccm_cli.sensor.chart_noise import chart_noise
+from ccm_cli.sensors.chart_noise import chart_noise
 from ccm_cli.settings import choice, setting
 from ccm_cli.transform.chain import apply_chain
 from ccm_cli.workflows.parallel import Progress, Workers

@@ -21,14 +21,14 @@ from ccm_cli.formats.picture.colors import Colors, Curves
 from ccm_cli.formats.raw.sensor_file import read_sensor, sensor_of_text
 from ccm_cli.formats.stored_frame import Decoding
 from ccm_cli.record import CaptureRecord, Identity, camera_notices, other_primaries
-from ccm_cli.sensor.dark import Dark, average_darks, mismatches, with_dark
-from ccm_cli.sensor.gain_map import with_gain_map
+from ccm_cli.sensors.dark import Dark, average_darks, mismatches, with_dark
+from ccm_cli.sensors.gain_map import with_gain_map
 from ccm_cli.settings import choice, file_name, number, setting, several
 from ccm_cli.workflows.batch.runner import BatchOptions, Inputs, inputs_among, run_each, run_one
 from ccm_cli.workflows.batch.task import FAILED, Outcome
 
 if TYPE_CHECKING:
-    from ccm_cli.sensor.flat import Flat
+    from ccm_cli.sensors.flat import Flat
 
 _LEVELS = ("black_level", "white_level")
 
@@ -88,7 +88,7 @@ class Decoder:
     def _flat(self) -> "Flat | None":
         if not self.options.flat:
             return None
-        from ccm_cli.sensor.flat import average_flats  # loads OpenCV
+        from ccm_cli.sensors.flat import average_flats  # loads OpenCV
 
         return average_flats((path.name, self._less_dark(self._plain(path))) for path in self.options.flat)
 
@@ -146,7 +146,7 @@ class Decoder:
             if dark:
                 frame = with_dark(frame, dark)
             if flat:
-                from ccm_cli.sensor.flat import with_flat
+                from ccm_cli.sensors.flat import with_flat
 
                 frame = with_flat(frame, flat)
         except CcmError as error:

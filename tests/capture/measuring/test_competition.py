@@ -92,7 +92,9 @@ def test_a_bent_chart_is_placed_rightly_and_repeatably_or_refused(tmp_path, bend
         return
     assert np.abs(sources[tuple(found.round().astype(int).T[::-1])] - centers).max() < 0.2 * np.ptp(centers[:2, 0])
     corners = [float(each) for each in corners_of(found).split()[1].split(",")]
-    assert ccm_cli.extract(path, "colorchecker24-2005", corners=corners).centers == pytest.approx(found, abs=7)  # a tenth of a pitch
+    assert ccm_cli.extract(path, "colorchecker24-2005", corners=corners).centers == pytest.approx(
+        found, abs=7
+    )  # a tenth of a pitch
 
 
 @pytest.mark.parametrize("fault", [*CODES, None])

@@ -11,7 +11,7 @@ from ccm_cli.capture.frame import Frame
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.record import CameraSettings
-from ccm_cli.sensor.defects import mend
+from ccm_cli.sensors.defects import mend
 
 _HOT = 0.05  # of saturation, above the other pixels
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ccm_cli.capture.frame import NoiseProfile
 from ccm_cli.patches import MOST_OVER_FULL_SCALE, PatchTable
-from ccm_cli.sensor.noise import lower_line
+from ccm_cli.sensors.noise import lower_line
 
 _FEWEST_PATCHES = 8
 _SMALLEST_RANGE = 4  # of the signal, from the darkest patch to the brightest

@@ -8,7 +8,7 @@ import pytest
 
 from ccm_cli.capture.synthetic import Sensor, expose
 from ccm_cli.record import CameraSettings
-from ccm_cli.sensor.darkness import is_dark_frame
+from ccm_cli.sensors.darkness import is_dark_frame
 from ccm_cli.workflows.inputs.decoding import DecodeOptions, Decoder
 from tests.support import scene
 

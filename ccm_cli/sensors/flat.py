@@ -11,7 +11,7 @@ from ccm_cli.capture.binning import bin_factor, binned
 from ccm_cli.capture.frame import Frame
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.errors import CcmError
-from ccm_cli.sensor.dark import mean_signal, require_same_sensor
+from ccm_cli.sensors.dark import mean_signal, require_same_sensor
 
 # Shading is smooth, so the flat is averaged in blocks, and its noise stays out of the pictures.
 _BLOCKS = 128

@@ -9,7 +9,7 @@ from scipy.ndimage import map_coordinates
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.develop.source import source_of
 from ccm_cli.formats.raw.reader import read_raw
-from ccm_cli.sensor.gain_map import with_gain_map
+from ccm_cli.sensors.gain_map import with_gain_map
 from ccm_cli.transform.engine.render import render
 from ccm_cli.transform.engine.task import Steps
 from ccm_cli.workflows.inputs.decoding import developing_tools
