@@ -14,11 +14,11 @@ from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.colorimetry.spaces import D50, adaptation
 from ccm_cli.colorimetry.spectra import Spectra
-from ccm_cli.colorimetry.white import estimate_white
+from ccm_cli.colorimetry.white import chroma_of, estimate_white
 from ccm_cli.errors import bare_name
 from ccm_cli.formats.settings.builtin_charts import builtin_chart
 from ccm_cli.models.conditions import Conditions
-from ccm_cli.models.lights.lamps import Lamp, chroma_of
+from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.model import FittedModel
 from ccm_cli.models.training import prepare
 from ccm_cli.record import CaptureRecord

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ccm_cli.arrays import Array
+from ccm_cli.capture.lamp_shading import LampShading
 from ccm_cli.errors import Notice
 from ccm_cli.record import CameraSettings
+from ccm_cli.transform.gain import Gain
 
 Box = tuple[int, int, int, int]  # left, top, width, height
 
@@ -87,14 +89,16 @@ class Frame:
     white_level: float
     encoding: str = "linear"  # raw, linear, srgb or profile: how the file held its values
     bounded: bool = True  # False for floats, where nothing clips at the white level
-    gain: Array | None = None  # float32, the shape of `data`
+    gain: Gain | None = None
+    lamps: LampShading | None = None  # where `gain` depends on the light, for `under`
     alpha: Array | None = None  # (h, w) float32 from 0 to 1
     orientation: int = 1  # EXIF
     pixel_aspect: float = 1.0
     settings: CameraSettings = field(default_factory=CameraSettings)
     as_shot_white: Array | None = None  # (3,) the camera's own idea of neutral
     factory: tuple[FactoryMatrix, ...] = ()
-    noise: NoiseProfile | None = None  # as the file states it
+    noise: NoiseProfile | None = None  # as the file states it, or as the sensor data does
+    noise_is_measured: bool = False
     crop: Box | None = None  # what the file asks to be shown, where that is not the whole frame. It is not applied
     corrected: bool = False  # written by `apply`
     sensor: str = ""  # the description of a bare mosaic
@@ -128,6 +132,26 @@ class Frame:
         """The file describes its lens shading, and nothing has corrected it."""
         return self.shading is not None and self.gain is None
 
+    @property
+    def is_monochrome(self) -> bool:
+        return self.pattern is not None and self.pattern.size == 1
+
+    def with_shading(self, lamps: LampShading) -> "Frame":
+        """In place of any other correction. Until `under` is told better, the light is guessed."""
+        white = self._mean_color() if self.as_shot_white is None else self.as_shot_white
+        gain = lamps.gain(white, self.size, self.pattern)
+        return replace(self, gain=gain, lamps=lamps if len(lamps.tables) > 1 else None)
+
+    def under(self, white: Array) -> "Frame":
+        """With the shading for the light to which the camera gives this response."""
+        return replace(self, gain=self.lamps.gain(white, self.size, self.pattern)) if self.lamps else self
+
+    def _mean_color(self) -> Array:
+        rows = slice(None, None, self.size[0] // 300 * 6 + 1)  # such a stride meets each row of the pattern
+        signal = np.nan_to_num(self.signal(rows), posinf=1, neginf=0)
+        channels = np.arange(3) if self.pattern is None else self.tiled(self.pattern, rows)
+        return np.array([signal.mean(where=channels == channel) for channel in range(3)])
+
     def as_chart_shot(self, rgb: Array) -> Array:
         """(..., 3) of its signal, as the chart shot would have held those colors."""
         return rgb if self.to_chart_shot is None else rgb @ self.to_chart_shot.T
@@ -140,7 +164,7 @@ class Frame:
         """A window in float32, with negative noise kept."""
         values = self.data[rows, columns].astype(np.float32) - self.tiled(self.black, rows, columns)
         if self.gain is not None:
-            values *= self.gain[rows, columns]
+            values *= self.gain.at(rows, columns)
         return values / np.float32(self.span)
 
     def tiled(self, tile: Array, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
@@ -180,7 +204,8 @@ class Frame:
             data=data,
             pattern=None if self.pattern is None else np.roll(self.pattern, (-top, -left), axis=(0, 1)),
             black=self.black[rows, columns] if whole_size else np.roll(self.black, (-top, -left), axis=(0, 1)),
-            gain=None if self.gain is None else self.gain[rows, columns],
+            gain=None if self.gain is None else self.gain.cropped(rows, columns),
+            lamps=None,
             alpha=None if self.alpha is None else self.alpha[rows, columns],
             crop=None if self.crop is None else crop_within(self.crop, (top, left), (data.shape[0], data.shape[1])),
             shading=shading,
@@ -208,6 +233,7 @@ class Frame:
 _X_TRANS = np.array(
     [["RGB".index(letter) for letter in row] for row in ("GGRGGB", "GGBGGR", "BRGRBG", "GGBGGR", "GGRGGB", "RBGBRG")]
 )
+MONOCHROME_PATTERN = np.ones((1, 1), int)
 BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
 
 

@@ -16,3 +16,13 @@ def estimate_white(rgb: Array, xyz: Array, white: Array, weight: Array) -> Array
     # A ratio of sums favors the light grays, which glare disturbs least.
     expected = weight[grays] @ xyz[grays] @ to_rgb
     return (white @ to_rgb) * (weight[grays] @ rgb[grays]) / np.where(expected == 0, np.inf, expected)
+
+
+def chroma_of(white: Array) -> Array:
+    """(..., 2): log R/G and log B/G, the coordinates in which whites are compared."""
+    return np.log(white[..., ::2] / white[..., 1:2])
+
+
+def white_distance(first: Array, second: Array) -> float:
+    """About the largest relative change in a channel's gain that takes one white to the other."""
+    return float(np.abs(chroma_of(first) - chroma_of(second)).max())

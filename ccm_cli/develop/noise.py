@@ -12,7 +12,7 @@ from ccm_cli.transform.demosaic import TOE, toe_for
 from ccm_cli.transform.engine.denoise import AFTER_DEMOSAICING, Noise
 
 _SMALLEST_TO_JUDGE = 64  # pixels on a side. In fewer, detail passes for noise
-GIVEN, FILE, MODEL, PICTURE, UNKNOWN = "given", "file", "model", "picture", "unknown"
+GIVEN, SENSOR, FILE, MODEL, PICTURE, UNKNOWN = "given", "sensor", "file", "model", "picture", "unknown"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +40,8 @@ class FrameNoise:
 
 
 def noise_of(frame: Frame, clip: Array, model: FittedModel, given: Array | None = None) -> FrameNoise:
-    """From the user, or else the file, the model's chart shot, or the picture. `given` is σ in the table's units."""
-    windows, source, profile = Windows.of(frame, clip), FILE, frame.noise
+    """`given` is the user's σ, in the table's units. Else it is the sensor data's, the file's, the model's or found."""
+    windows, source, profile = Windows.of(frame, clip), SENSOR if frame.noise_is_measured else FILE, frame.noise
     if given is not None:
         source, profile = GIVEN, NoiseProfile(np.zeros(3), (given / model.full_scale) ** 2)
     elif profile is None:

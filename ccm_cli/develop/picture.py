@@ -135,6 +135,8 @@ def develop(
         shooting = replace(shooting, white=white, white_region=None)
     conditions, notices = shooting.of_frame(frame, model)
     resolved, levels, noise = model.resolve(conditions), clip_levels(frame), None
+    missed = shooting.misses_light(model, frame.as_shot_white)
+    frame = frame if missed else frame.under(resolved.white)  # else it keeps the shading for its own white balance
     balance, denoises = balance_for(model, resolved), rendering.denoise != "off"
     if denoises or shooting.sigma == "auto":
         noise = noise_of(
@@ -164,7 +166,6 @@ def develop(
     renderer = renderer_for(source, steps, tools.threads)
     upright = Upright(renderer, frame, rendering.box_in(frame), dtype, tools.threads, tools.passing)
     notices += [*shooting.light_notices(model, resolved.light), *crop_notices(frame, rendering.crop), *engine_notices()]
-    missed = shooting.misses_light(model, frame.as_shot_white)
     return Developed(upright, resolved, noise, missed, (*frame.notices, *notices))
 
 

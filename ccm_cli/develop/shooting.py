@@ -10,11 +10,12 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
+from ccm_cli.colorimetry.white import white_distance
 from ccm_cli.errors import CcmError, Notice, some_of, spelled
 from ccm_cli.models.conditions import Conditions
 from ccm_cli.models.lights.chart_lights import ChartLights
 from ccm_cli.models.lights.factory import FactoryLights
-from ccm_cli.models.lights.lamps import Lamp, white_distance
+from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.lights.light import LightSeen
 from ccm_cli.models.model import FittedModel
 from ccm_cli.models.noise_tuning import parse_sigma

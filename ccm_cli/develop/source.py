@@ -11,6 +11,7 @@ from ccm_cli.develop.noise import demosaicing_toe
 from ccm_cli.transform.engine.guide import guide_of
 from ccm_cli.transform.engine.highlights import rebuilt_mosaic
 from ccm_cli.transform.engine.task import Highlights, Source
+from ccm_cli.transform.gain import Gain
 
 _BAND_ROWS = 256
 
@@ -59,8 +60,9 @@ def source_of(
         clip = rgb.black_level + rgb.span * saturation
         return Source(rgb.data, np.full(3, 1 / rgb.span), black=rgb.black, clip=clip, highlights=mode)
     # The kernel tells clipping before the gain. Left in, the gain would make bright corners pass for clipped.
-    gain = np.stack([_filled(frame.gain, frame, channel) for channel in range(3)], axis=-1)
-    return Source(rgb.signal() / gain, np.ones(3), gain=gain, clip=saturation, highlights=mode)
+    samples = frame.gain.at()
+    gain = np.stack([_filled(samples, frame, channel) for channel in range(3)], axis=-1)
+    return Source(rgb.signal() / gain, np.ones(3), gain=Gain.of_samples(gain), clip=saturation, highlights=mode)
 
 
 def _rebuild(balanced: Array, clipped: Array, source: Source, reach: int) -> None:

@@ -11,12 +11,13 @@ from ccm_cli.capture.frame import NoiseProfile
 from ccm_cli.charts.chart import Chart
 from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.colorimetry.subjects import Subject
+from ccm_cli.colorimetry.white import white_distance
 from ccm_cli.errors import CcmError, spelled
 from ccm_cli.models.conditions import Conditions, Resolved
 from ccm_cli.models.details import Details
 from ccm_cli.models.expected import Expected
 from ccm_cli.models.lights.chart_lights import ChartLights
-from ccm_cli.models.lights.lamps import Lamp, white_distance
+from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.lights.light import SAME_LIGHT, Lights, LightSeen
 from ccm_cli.models.noise_tuning import NoiseTuning
 from ccm_cli.models.shot import ShotFaults

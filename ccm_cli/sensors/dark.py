@@ -13,6 +13,7 @@ from ccm_cli.errors import CcmError, Notice
 from ccm_cli.record import CameraSettings
 from ccm_cli.sensors.defects import mend
 
+BRIGHTEST = 0.15  # of saturation
 _HOT = 0.05  # of saturation, above the other pixels
 
 
@@ -36,27 +37,23 @@ def require_same_sensor(what: str, shape: tuple[int, ...], pattern: Array | None
         raise CcmError(f"{what} has another color pattern, or is demosaiced where the other is not.")
 
 
-def mean_signal(what: str, frames: Iterable[tuple[str, Frame]]) -> tuple[Frame, tuple[tuple[str, CameraSettings], ...]]:
-    """A float frame with the mean signal, reading one frame at a time."""
-    total, first, sources = None, None, []
+def average_darks(frames: Iterable[tuple[str, Frame]]) -> Dark:
+    """It reads one frame at a time."""
+    total, pattern, sources = None, None, list[tuple[str, CameraSettings]]()
     for name, frame in frames:
-        if first is None or total is None:
-            total, first = frame.signal(), frame
+        if total is None:
+            total, pattern = frame.signal(), frame.pattern
         else:
-            require_same_sensor(f"the {what} {name}", frame.data.shape, frame.pattern, first)
+            require_same_sensor(
+                f"the dark frame {name}", frame.data.shape, frame.pattern, replace(frame, data=total, pattern=pattern)
+            )
             total += frame.signal()
         sources.append((name, frame.settings))
-    assert first is not None and total is not None
+    assert total is not None
     total /= len(sources)
-    zero = np.zeros((1, 1, 3)[: total.ndim], dtype=np.float32)
-    return replace(first, data=total, black=zero, black_level=0.0, white_level=1.0, gain=None), tuple(sources)
-
-
-def average_darks(frames: Iterable[tuple[str, Frame]]) -> Dark:
-    mean, sources = mean_signal("dark frame", frames)
-    if (level := float(mean.data.mean())) > 0.15:
+    if (level := float(total.mean())) > BRIGHTEST:
         raise CcmError(f"the dark frame {sources[0][0]} is not dark: its mean is {level:.0%} of saturation.")
-    return Dark(mean.data, mean.pattern, sources)
+    return Dark(total, pattern, tuple(sources))
 
 
 def differences(dark: CameraSettings, shot: CameraSettings) -> list[tuple[str, float, float]]:

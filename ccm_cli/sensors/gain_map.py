@@ -6,6 +6,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame, GainMap, Shading
+from ccm_cli.transform.gain import Gain
 
 _BAND_ROWS = 32  # few enough to stay in the processor's cache
 
@@ -17,7 +18,7 @@ def with_gain_map(frame: Frame) -> Frame:
     gain = np.ones(frame.data.shape, dtype=np.float32)
     for gain_map in frame.shading.maps:
         _multiply(gain, gain_map, frame.shading, frame)
-    return replace(frame, gain=gain)
+    return replace(frame, gain=Gain.of_samples(gain))
 
 
 def _multiply(gain: Array, gain_map: GainMap, shading: Shading, frame: Frame) -> None:

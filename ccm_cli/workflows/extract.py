@@ -99,7 +99,12 @@ class Extractor:
             return failure(path, error, packed(overlay.draw_refusal(frame, whole, error.marks)) if self.draw else None)
 
         layout, reference = self.chart.layout, self.chart.reference
-        shot = measure(frame, grid, self.chart, levels, preview.judge(grid, self.chart).errors)
+        misfits = preview.judge(grid, self.chart).errors
+        shot = measure(frame, grid, self.chart, levels, misfits)
+        # The chart tells which lamp's shading it needs, and that changes its white a little.
+        for _ in range(2):
+            if frame.lamps and shot.table.white_rgb is not None:
+                shot = measure(frame.under(shot.table.white_rgb[0]), grid, self.chart, levels, misfits)
         names: dict[str, Any] = {"capture": path.name, "chart": layout.name, "reference": reference.name}
         table = shot.table.with_record(replace(self.decoder.record(frame), **names, illuminant=reference.illuminant))
         own_layout = np.column_stack([layout.positions, np.full(len(table), layout.sample)])

@@ -12,6 +12,7 @@ from ccm_cli.formats.raw.reader import read_raw
 from ccm_cli.sensors.gain_map import with_gain_map
 from ccm_cli.transform.engine.render import render
 from ccm_cli.transform.engine.task import Steps
+from ccm_cli.transform.gain import Gain
 from ccm_cli.workflows.inputs.decoding import developing_tools
 from tests.raw_support import LIST_2, LIST_3, PICTURE, QUAD, area, dng, gain_map, opcodes
 from tests.support import RGGB, X_TRANS, counts, mosaic
@@ -37,10 +38,10 @@ def test_each_site_gets_its_own_map_wherever_the_frame_starts(margins):
     assert plain.gain is None and plain.unapplied_gain_map
     frame, start = with_gain_map(plain), margins[0] % 2
     assert not frame.unapplied_gain_map
-    np.testing.assert_allclose(frame.gain, expected[start:, start:], rtol=1e-5)
+    np.testing.assert_allclose(frame.gain.at(), expected[start:, start:], rtol=1e-5)
     assert np.abs(frame.signal() - mosaic(PICTURE)[start:, start:]).max() < 1e-4
     box = (33, 17, 100, 61)
-    assert np.array_equal(with_gain_map(plain.cropped(box)).gain, frame.cropped(box).gain)
+    assert np.array_equal(with_gain_map(plain.cropped(box)).gain.at(), frame.cropped(box).gain.at())
 
 
 @pytest.mark.parametrize("pattern", [None, RGGB, X_TRANS], ids=["linear", "Bayer", "X-Trans"])
@@ -53,12 +54,14 @@ def test_the_third_list_goes_by_color_and_multiplies_the_second(pattern):
     expected = np.dstack([enlarged(GRIDS[..., channel], **place) for channel in range(3)])
     expected[10:50, 20:90] *= 1.5
     stored, expected = (image if pattern is None else mosaic(image, pattern) for image in (PICTURE, expected))
-    np.testing.assert_allclose(with_gain_map(read_raw(dng(counts(stored), pattern, tags))).gain, expected, rtol=1e-5)
+    np.testing.assert_allclose(
+        with_gain_map(read_raw(dng(counts(stored), pattern, tags))).gain.at(), expected, rtol=1e-5
+    )
 
 
 def test_a_flat_is_not_corrected_a_second_time():
     frame = read_raw(dng(counts(PICTURE), tags=[opcodes(LIST_2, gain_map([[2.0]], area(planes=3)))]))
-    assert (with_gain_map(replace(frame, gain=np.ones_like(PICTURE))).gain == 1).all()
+    assert (with_gain_map(replace(frame, gain=Gain.of_samples(np.ones_like(PICTURE)))).gain.at() == 1).all()
 
 
 @pytest.mark.parametrize("pattern", [None, RGGB, X_TRANS, QUAD], ids=["linear", "Bayer", "X-Trans", "quad"])

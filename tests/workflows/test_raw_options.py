@@ -127,7 +127,7 @@ def test_the_real_pixel_7_map_evens_out_a_wall_with_its_shading(ccm, data):
     tag, gains = pixel_7_shading(real)
     wall = dng(counts(0.5 / gains), tags=[tag])
     assert read_image(wall, gain_map="off").min() < 0.47 and np.abs(read_image(wall) - 0.5).max() < 2e-4
-    assert with_gain_map(read_raw(real)).gain == pytest.approx(gains, abs=1e-5)
+    assert with_gain_map(read_raw(real)).gain.at() == pytest.approx(gains, abs=1e-5)
 
 
 def crop_tags(left, top, width, height):

@@ -14,7 +14,8 @@ from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.differences import local_metric
 from ccm_cli.colorimetry.spectra import GRID, tristimulus_weights
 from ccm_cli.colorimetry.subjects import Subject
-from ccm_cli.models.lights.lamps import Candidates, Lamp, candidates, chroma_of, tilted, tilts_toward
+from ccm_cli.colorimetry.white import chroma_of
+from ccm_cli.models.lights.lamps import Candidates, Lamp, candidates, tilted, tilts_toward
 from ccm_cli.models.lights.reflectance import surfaces_for
 from ccm_cli.transform.stage import own_arrays, require, require_shape
 

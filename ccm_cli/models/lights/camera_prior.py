@@ -12,7 +12,8 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.spectra import smoothness
-from ccm_cli.models.lights.lamps import Candidates, chroma_of
+from ccm_cli.colorimetry.white import chroma_of
+from ccm_cli.models.lights.lamps import Candidates
 
 _NOISES = np.array([0.004, 0.008, 0.015, 0.03, 0.06])  # of a patch's value, relative to that value and a floor
 _FLOOR = 0.03

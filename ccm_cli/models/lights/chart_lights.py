@@ -7,9 +7,10 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry import datasets
+from ccm_cli.colorimetry.white import chroma_of, white_distance
 from ccm_cli.errors import Notice
 from ccm_cli.models.lights.adapting import Adapter
-from ccm_cli.models.lights.lamps import Lamp, chroma_of, white_distance
+from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.lights.light import SAME_LIGHT, LightSeen
 from ccm_cli.transform.blending import blended
 from ccm_cli.transform.chain import Chain

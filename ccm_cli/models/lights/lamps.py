@@ -12,6 +12,7 @@ from ccm_cli.arrays import Array
 from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.spectra import GRID, Spectra
 from ccm_cli.colorimetry.temperature import cct_and_duv
+from ccm_cli.colorimetry.white import chroma_of
 
 KINDS = ("daylight", "tungsten", "led", "fluorescent")
 _TYPICAL = {"daylight": "D55", "tungsten": "A"}  # the other kinds come in every color
@@ -94,16 +95,6 @@ def candidates(lamp: Lamp | None = None) -> Candidates:
     families = [(odds, names) for kind, odds, names in _FAMILIES if lamp is None or kind == lamp.name]
     lights = [(datasets.illuminant(name), odds / len(names)) for odds, names in families for name in names]
     return Candidates(np.array([light.bands()[0] for light, _ in lights if light]), np.array([o for _, o in lights]))
-
-
-def chroma_of(white: Array) -> Array:
-    """(..., 2): log R/G and log B/G, the coordinates in which whites are compared."""
-    return np.log(white[..., ::2] / white[..., 1:2])
-
-
-def white_distance(first: Array, second: Array) -> float:
-    """About the largest relative change in a channel's gain that takes one white to the other."""
-    return float(np.abs(chroma_of(first) - chroma_of(second)).max())
 
 
 def tilted(powers: Array, tilts: Array) -> Array:

@@ -9,8 +9,8 @@ from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.cielab import are_neutral, uv_prime, xyz_to_lab
 from ccm_cli.colorimetry.spaces import display_colors
 from ccm_cli.colorimetry.spectra import GRID
+from ccm_cli.colorimetry.white import chroma_of
 from ccm_cli.errors import shorten
-from ccm_cli.models.lights.lamps import chroma_of
 from ccm_cli.models.noise_tuning import Moments
 from ccm_cli.present.report.content import LightsReport, NoiseCurves, Patches
 from ccm_cli.present.report.svg import INK, WIDE, Axis, Plot, Style

@@ -13,6 +13,7 @@ from ccm_cli.transform.engine.denoise import SHRINK, SIZES, Noise
 from ccm_cli.transform.engine.guide import guide_of
 from ccm_cli.transform.engine.program import program_of
 from ccm_cli.transform.engine.task import ALIGNMENT, Counts, Source, Steps
+from ccm_cli.transform.gain import Gain
 
 Kernel = Callable[[int], None]  # takes the address of a `job.JOB` record, and runs without the GIL
 Spread = Callable[[Callable[[int], object], range], object]  # calls a function on each item, perhaps in parallel
@@ -56,14 +57,15 @@ class CompiledRenderer:
     def __init__(self, kernel: Kernel, source: Source, steps: Steps, spread: Spread) -> None:
         data = np.require(source.data, np.uint16 if source.data.dtype.kind == "u" else np.float32, ["C", "A"])
         (height, width), pattern, one = source.size, source.pattern, np.ones((1, 1, 3)[: data.ndim])
-        black, gain = (0 * one if source.black is None else source.black), (one if source.gain is None else source.gain)
+        black = 0 * one if source.black is None else source.black
+        gain = source.gain or Gain(one, np.zeros((height, 3)))
         # The kernel trusts these.
         assert data.shape[2:] == ((3,) if pattern is None else ()) and (pattern is None or min(data.shape) > 1)
-        assert black.shape[2:] == gain.shape[2:] == data.shape[2:]
+        assert black.shape[2:] == gain.lines.shape[2:] == data.shape[2:] and gain.rows.shape == (height, 3)
 
         self._kernel, self._source, self._job = kernel, source, np.zeros(len(_PLACES), np.int64)
         self._arrays: list[Array] = []  # the job has only their addresses
-        self._set(source=data, black=_full_rows(black, width), gain=_full_rows(gain, width))
+        self._set(source=data, black=_full_rows(black, width), gain=_full_rows(gain.lines, width))
         self._set(program=program_of(steps.chain), neutral=steps.neutral.astype(np.float32))
         self._set(encoding=program_of((steps.encoding,) if isinstance(steps.encoding, ChannelCurves) else ()))
         self._set(toe=np.array([source.toe, math.sqrt(source.toe)], np.float32), to_srgb=steps.encoding == "srgb")
@@ -72,7 +74,7 @@ class CompiledRenderer:
         red_row, red_column = (0, 0) if pattern is None else np.argwhere(pattern == 0)[0]
         self._set(width=width, height=height, is_mosaic=pattern is not None, red_row=red_row, red_column=red_column)
         self._set(source_is_float=data.dtype.kind == "f", uniform=black.size == one.size and source.gain is None)
-        self._set(black_rows=len(black), gain_rows=len(gain), task=job.CORRECT)
+        self._set(black_rows=len(black), gain_rows=np.ascontiguousarray(gain.rows, np.float32), task=job.CORRECT)
         self._guide_lock, mode = threading.Lock(), {"clip": job.CLIP, "rebuild": job.REBUILD, "keep": job.KEEP}
         self._set(highlights=mode[source.highlights], tops=source.tops.astype(np.float32))
         self._set(tint=steps.tint_of_white(source).astype(np.float32) if source.highlights != "clip" else 0)

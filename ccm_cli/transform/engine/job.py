@@ -34,7 +34,8 @@ CURVES = 9
 _ADDRESSES = (
     "source",
     "black",
-    "gain",
+    "gain",  # the two parts of a `Gain`
+    "gain_rows",
     "scale",
     "clip",
     "target",
@@ -59,8 +60,7 @@ _NUMBERS = (
     "first_column",
     "end_column",
     "source_is_float",
-    "black_rows",  # `black` and `gain` are full rows, which repeat downward
-    "gain_rows",
+    "black_rows",  # `black` is full rows, which repeat downward
     "uniform",  # for RGB: one black serves all pixels, and there is no gain
     "is_mosaic",
     "red_row",  # where red lies in the 2×2 cell

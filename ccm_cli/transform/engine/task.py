@@ -10,6 +10,7 @@ from ccm_cli.transform.chain import Chain, apply_chain
 from ccm_cli.transform.curves import ChannelCurves
 from ccm_cli.transform.demosaic import TOE
 from ccm_cli.transform.engine.denoise import SHRINK, Noise
+from ccm_cli.transform.gain import Gain
 
 ALIGNMENT = SHRINK  # a part of a picture must start at a multiple of this, down and across
 LARGEST, NEARLY = 1e6, 0.9999  # the first keeps a polynomial of degree 4 finite
@@ -26,7 +27,7 @@ class Source:
     scale: Array  # (3,)
     pattern: Array | None = None
     black: Array | None = None  # a repeating tile, with as many axes as `data`
-    gain: Array | None = None  # likewise
+    gain: Gain | None = None
     clip: Array = field(default_factory=lambda: np.full(3, np.inf))  # the stored value at which a channel saturates
     toe: float = TOE  # for demosaicing
     highlights: Highlights = "clip"
@@ -54,7 +55,7 @@ class Source:
         if self.data.dtype.kind == "f":
             stored = np.nan_to_num(stored).clip(-LARGEST, LARGEST)
         black = np.float32(0) if self.black is None else tiled(self.black)
-        signal = (stored - black) * (np.float32(1) if self.gain is None else tiled(self.gain)) * scale
+        signal = (stored - black) * (np.float32(1) if self.gain is None else self.gain.at(rows, columns)) * scale
         full = np.minimum((stored - black) / np.maximum(clip - black, 1e-20), NEARLY)
         return signal, np.where(stored >= clip, 1, full)
 
@@ -76,7 +77,7 @@ class Source:
             return None
         rows, columns = (np.arange(0, side, SHRINK) for side in self.size)
         columns = columns + (self.pattern is not None and self.pattern[0, 0] != 1)
-        gain = self.gain[(rows % len(self.gain))[:, None], np.minimum(columns, self.size[1] - 1) % self.gain.shape[1]]
+        gain = self.gain.at(rows, np.minimum(columns, self.size[1] - 1))
         return np.ascontiguousarray(gain if gain.ndim == 2 else gain[..., 1], dtype=np.float32)
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.models.lights.lamps import white_distance
+from ccm_cli.colorimetry.white import white_distance
 from ccm_cli.models.lights.light import SAME_LIGHT
 from ccm_cli.record import exposure_ratio
 from ccm_cli.workflows.correct.survey import Look

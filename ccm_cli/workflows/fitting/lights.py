@@ -10,11 +10,12 @@ from threadpoolctl import threadpool_limits
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import adaptation, same_white
 from ccm_cli.colorimetry.spectra import Spectra
+from ccm_cli.colorimetry.white import white_distance
 from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.evaluation.evidence import Evidence
 from ccm_cli.evaluation.gate import Gate, Verdict, joint_verdict
 from ccm_cli.formats.profile.lights_json import MAX_LIGHTS
-from ccm_cli.models.lights.lamps import Lamp, white_distance
+from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.lights.learning import FittedShot, learn_lights
 from ccm_cli.models.model import FittedModel
 from ccm_cli.models.prediction import expected_of

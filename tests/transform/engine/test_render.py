@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import map_coordinates
 
 from benchmarks.speed.demosaic import psnr_of_scenes
 from ccm_cli.capture.frame import BAYER_PATTERNS, bayer_pattern
@@ -12,6 +13,7 @@ from ccm_cli.transform.engine.denoise import AFTER_DEMOSAICING, Noise
 from ccm_cli.transform.engine.plain import PlainRenderer
 from ccm_cli.transform.engine.render import render, renderer_for
 from ccm_cli.transform.engine.task import Source, Steps
+from ccm_cli.transform.gain import Gain
 from ccm_cli.transform.matrix import Matrix
 from tests.support import RGGB, mosaic, tiled
 
@@ -70,8 +72,19 @@ def test_tiles_and_threads_leave_no_seams():
 def test_black_and_gain_act_on_each_pixel(pattern):
     shape = (60, 300) if pattern is not None else (60, 300, 3)
     black, gain = np.random.default_rng(0).uniform(1, 2, (2, *shape)).astype(np.float32)
-    output, _ = rendered(Source(black + 0.25 / gain, 2 * ONES, pattern, black, gain))
+    output, _ = rendered(Source(black + 0.25 / gain, 2 * ONES, pattern, black, Gain.of_samples(gain)))
     assert np.abs(output - 0.5).max() < 1e-5
+
+
+@pytest.mark.parametrize("pattern", [None, RGGB])
+def test_a_table_of_gains_is_interpolated_for_each_channel(pattern):
+    table = np.random.default_rng(0).uniform(1, 3, (4, 5, 3))
+    down, across = np.linspace(-0.2, 3.2, 60), np.linspace(0, 4, 300)
+    places = np.meshgrid(down, across, indexing="ij")
+    gains = np.stack([map_coordinates(table[..., c], places, order=1, mode="nearest") for c in range(3)], axis=-1)
+    stored = 0.25 / (gains if pattern is None else mosaic(gains, pattern))
+    output, _ = rendered(Source(stored, ONES, pattern, gain=Gain.of_table(table, down, across, pattern)))
+    assert np.abs(output - 0.25).max() < 1e-5
 
 
 def test_output_is_rounded_clipped_and_counted():
@@ -100,7 +113,7 @@ def noisy_source(size, pattern):
     stored = picture if pattern is None else mosaic(picture, pattern)
     gain = np.linspace(1, 2, stored.size, dtype=np.float32).reshape(stored.shape)
     noise = Noise(np.array([1e-4, 2e-4, 3e-4]), np.array([9e-4, 4e-4, 6e-4]), demosaiced=pattern is not None)
-    return Source(stored, np.array([2, 1, 1.5]), pattern, gain=gain, clip=ONES), noise
+    return Source(stored, np.array([2, 1, 1.5]), pattern, gain=Gain.of_samples(gain), clip=ONES), noise
 
 
 @pytest.mark.parametrize("pattern", [None, RGGB, RGGB[::-1]], ids=["rgb", "rggb", "gbrg"])
@@ -143,7 +156,8 @@ def overexposed_source(size, pattern, dtype):
     picture = colors * (1.3 + np.sin(columns / 17) * np.cos(rows / 23))[..., None] + random.normal(0, 0.004, (*size, 3))
     stored = np.minimum(100 + 4000 * (picture if pattern is None else mosaic(picture, pattern)), 4100).astype(dtype)
     black = np.full((1, 1, *stored.shape[2:]), 100, np.float32)
-    gain = np.linspace(1, 1.3, stored.size, dtype=np.float32).reshape(stored.shape) if dtype == np.float32 else None
+    gain = np.linspace(1, 1.3, stored.size, dtype=np.float32).reshape(stored.shape)
+    gain = Gain.of_samples(gain) if dtype == np.float32 else None
     return Source(stored, np.array([2, 1, 1.5]) / 4000, pattern, black, gain, np.full(3, 4096), highlights="rebuild")
 
 

@@ -37,7 +37,7 @@ from ccm_cli.transform.engine.kernels.rebuilding import (
     has_guide,
     rebuild,
 )
-from ccm_cli.transform.engine.kernels.rgb import copy_finite
+from ccm_cli.transform.engine.kernels.rgb import copy_finite, gain_lines
 from ccm_cli.transform.engine.kernels.stages import G
 from ccm_cli.transform.engine.task import NEARLY
 
@@ -67,12 +67,14 @@ def load_span(job: Job, target: Pointer, row: int, column: int, count: int) -> i
         for i in range(count):
             target[i] = words[i]
     black = past(floats_at(job.black), row % job.black_rows * job.width + column)
-    gain = past(floats_at(job.gain), row % job.gain_rows * job.width + column)
+    upper, lower, share = gain_lines(job, row, job.width)
+    upper, lower = past(upper, column), past(lower, column)
     scale = past(floats_at(job.scale), row % 2 * job.width + column)
     clip = past(floats_at(job.clip), row % 2 * job.width + column)
     clipped = np.int32(0)
     for i in range(count):
-        signal, is_clipped = (target[i] - black[i]) * gain[i] * scale[i], target[i] >= clip[i]
+        gain = upper[i] + share * (lower[i] - upper[i])
+        signal, is_clipped = (target[i] - black[i]) * gain * scale[i], target[i] >= clip[i]
         clipped = np.int32(clipped + np.int32(is_clipped))
         target[i], target[_SPARE + i] = signal, signal if is_clipped else NO_CEILING
     return int(clipped)
@@ -118,13 +120,12 @@ def _level_highlights(t: Pointer, size: int) -> None:
 def _load_fullness(job: Job, line: Pointer, row: int, left: int, count: int) -> None:
     """`line` is indexed by the image's columns, and holds the signal."""
     first, end, start = max(left - MARGIN, 0), min(left + count + MARGIN, job.width), row % 2 * job.width
-    black, gain = (
-        past(floats_at(job.black), row % job.black_rows * job.width),
-        past(floats_at(job.gain), row % job.gain_rows * job.width),
-    )
+    black = past(floats_at(job.black), row % job.black_rows * job.width)
+    upper, lower, share = gain_lines(job, row, job.width)
     scale, clip = past(floats_at(job.scale), start), past(floats_at(job.clip), start)
     for x in range(first, end):
-        full = at_most(line[x] / (at_least(clip[x] - black[x], F(1e-20)) * gain[x] * scale[x]), _NEARLY)
+        gain = upper[x] + share * (lower[x] - upper[x])
+        full = at_most(line[x] / (at_least(clip[x] - black[x], F(1e-20)) * gain * scale[x]), _NEARLY)
         line[_FULL + x] = ONE if line[_SPARE + x] < NO_CEILING else full
     for low, high in ((left - MARGIN, first), (end, left + count + MARGIN)):
         for x in range(low, high):

@@ -11,10 +11,12 @@ from ccm_cli.transform.engine.kernels.primitives import (
     F,
     Job,
     Pointer,
+    Real,
     at_least,
     at_most,
     clamp,
     floats_at,
+    inline,
     kernel,
     numbers_in,
     past,
@@ -33,6 +35,23 @@ _LARGEST, _NEARLY = F(LARGEST), F(NEARLY)
 def _split(source: Pointer, planes: Pointer, count: int) -> None:
     for i in range(count):
         planes[i], planes[G + i], planes[B + i] = source[3 * i], source[3 * i + 1], source[3 * i + 2]
+
+
+@inline
+def gain_lines(job: Job, row: int, samples: int) -> tuple[Pointer, Pointer, Real]:
+    """The two lines between which a row's gain lies, and the second one's share. Each has this many `samples`."""
+    lines, own = floats_at(job.gain), past(floats_at(job.gain_rows), 3 * row)
+    return past(lines, int(own[0]) * samples), past(lines, int(own[1]) * samples), own[2]
+
+
+@kernel
+def _load_gains(job: Job, planes: Pointer, row: int, column: int, count: int) -> None:
+    upper, lower, share = gain_lines(job, row, 3 * job.width)
+    upper, lower = past(upper, 3 * column), past(lower, 3 * column)
+    for i in range(count):
+        planes[i] = upper[3 * i] + share * (lower[3 * i] - upper[3 * i])
+        planes[G + i] = upper[3 * i + 1] + share * (lower[3 * i + 1] - upper[3 * i + 1])
+        planes[B + i] = upper[3 * i + 2] + share * (lower[3 * i + 2] - upper[3 * i + 2])
 
 
 @kernel
@@ -125,7 +144,7 @@ def load_block(job: Job, c: Pointer, row: int, column: int, count: int) -> int:
     else:
         _split(past(c, _STORED), c, BLOCK)
         _split(past(floats_at(job.black), 3 * (row % job.black_rows * job.width + column)), past(c, _BLACK), count)
-        _split(past(floats_at(job.gain), 3 * (row % job.gain_rows * job.width + column)), past(c, _GAIN), count)
+        _load_gains(job, past(c, _GAIN), row, column, count)
         saturated = _linearize(job, c, count)
         if saturated and job.highlights == REBUILD and has_guide(job):
             _rebuild_block(job, c, row, column, count)
