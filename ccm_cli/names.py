@@ -29,6 +29,15 @@ LIMITS = {
     "noise": "the pixel noise on the neutral patches, in L*",
     "unevenness": "the spread of light over the chart, in percent",
 }
+# The same for `ccm sensor`.
+SENSOR_LIMITS = {
+    "black_error": "how far the measured black is from the stated one, in counts",
+    "read_noise": "the read noise at the lowest gain, in counts",
+    "linearity_error": "the largest departure from a line, in percent",
+    "falloff": "the light that the darkest corner lacks, in percent",
+    "color_shading": "the change of R/G or B/G from the center, in percent",
+    "defects": "the number of hot and dead pixels",
+}
 
 
 # Each built-in chart is one file, in the format of a user's own layout.

@@ -10,6 +10,7 @@ from ccm_cli.numerals import to_number
 
 _SIMULATED_UNDER = "simulated under "
 PICTURE_REFERENCE = "the picture "  # before its name, for a finished picture whose colors are to be matched
+WITH_SHADING = " with shading"
 BUILT_IN_SURFACES = "the built-in surfaces"  # the reference of a model that was made from sensitivities
 
 
@@ -102,6 +103,7 @@ class CaptureRecord:
     serial: str = ""
     time: str = ""  # as in Identity
     primaries: tuple[float, ...] = ()  # of a picture that states them: the x and y of its red, green and blue under D50
+    sensor_data: str = ""  # that file's name, and WITH_SHADING if its tables were applied
     # The cells that the fields would not give back as they were typed, so that saving again loses nothing.
     as_written: Mapping[str, str] = field(default_factory=dict, compare=False)
 
@@ -117,6 +119,10 @@ class CaptureRecord:
     def is_rendered(self) -> bool:
         """Whether its values were decoded by a curve, as those of a camera's JPEG are."""
         return self.encoding in ("srgb", "profile")
+
+    @property
+    def has_measured_shading(self) -> bool:
+        return bool(self.flat) or self.sensor_data.endswith(WITH_SHADING)
 
     @property
     def matches_picture(self) -> bool:
@@ -191,17 +197,25 @@ def other_primaries(first: Sequence[float], second: Sequence[float]) -> bool:
     return any(abs(one - other) > 0.002 for one, other in zip(first, second, strict=False))
 
 
+def sensor_data_differences(shot: CaptureRecord, chart_shot: CaptureRecord) -> list[str]:
+    if bool(shot.sensor_data) == bool(chart_shot.sensor_data):
+        return []
+    return ["with sensor data" if shot.sensor_data else f"without the sensor data ({chart_shot.sensor_data})"]
+
+
 def decoding_notices(table: CaptureRecord, chart_shot: CaptureRecord) -> list[Notice]:
     """A warning if a table is in another color space, or if only one of the two had a gain map applied."""
     if other_primaries(table.primaries, chart_shot.primaries):
         message = "it was measured in another color space than the chart shot. Give its picture, which is converted"
         return [Notice("other-decoding", message)]
+    if table.encoding and chart_shot.encoding and (differences := sensor_data_differences(table, chart_shot)):
+        return [Notice("other-decoding", f"it was measured {differences[0]}, unlike the chart shot")]
     for word, mapped, other in (("with", table, chart_shot), ("without", chart_shot, table)):
         if (
             mapped.gain_map == "applied"
             and other.encoding == "raw"
             and other.gain_map in ("", "off")
-            and not other.flat
+            and not other.has_measured_shading
         ):
             message = f"it was measured {word} a gain map, unlike the chart shot. Extract both with the same --gain-map"
             return [Notice("other-decoding", message)]

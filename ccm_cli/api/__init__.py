@@ -6,6 +6,7 @@ from ccm_cli.api.evaluation import Evaluation, evaluate
 from ccm_cli.api.folders import correct_folder
 from ccm_cli.api.model import Model, fit, load_model
 from ccm_cli.api.samples import Corrected, correct, measure
+from ccm_cli.api.sensors import sensor
 from ccm_cli.errors import CcmError
 from ccm_cli.patches import PatchTable
 
@@ -26,6 +27,7 @@ __all__ = [
     "measure",
     "read_image",
     "read_patches",
+    "sensor",
     "to_lab",
     "write_patches",
 ]

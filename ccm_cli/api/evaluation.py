@@ -137,6 +137,7 @@ def evaluate(
     trust_corners: bool = False,
     dark: Frames | None = None,
     flat: Frames | None = None,
+    sensor_data: FileName | None = None,
     sensor: FileName | None = None,
     encoding: str | None = None,
     black_level: float | None = None,
@@ -159,7 +160,7 @@ def evaluate(
     The keywords are the command's options, with limits such as `max_mean=2`. If no input can be measured, CcmError is
     raised.
     """
-    with failing_junit(junit):
+    with failing_junit(junit, "evaluate"):
         settings, named = given(workflow.EvaluateSettings), [each for each in (model, inputs) if each is not None]
         if len(named) != (1 if embedded else 2):
             raise CcmError("give a model and inputs, or with embedded=True, only inputs.")

@@ -88,6 +88,7 @@ class Model:
         sigma: ArrayLike | None = None,
         dark: Frames | None = None,
         flat: Frames | None = None,
+        sensor_data: FileName | None = None,
         sensor: FileName | None = None,
         encoding: str | None = None,
         black_level: float | None = None,

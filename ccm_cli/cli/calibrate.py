@@ -44,7 +44,7 @@ def command(session: Session, captures: tuple[Path, ...], output: Path, **values
         show_fit(session, fitted, result.factory, other_faults=result.has_other_faults)
         document |= {**fit_document(fitted), "factory": result.factory}
         session.say(f"Wrote {', '.join(OUTPUTS)} in {output}.")
-        return session.conclude_fit(document, fitted.verdict, result.extracted.failures)
+        return session.conclude_judged(document, fitted.verdict, result.extracted.failures)
     if any(shot.view for shot in result.extracted.outcomes):
         session.say(f"{output / FAILED_OVERLAY} shows what was seen. No other file was changed.")
     return session.conclude(document, result.extracted.failures, len(result.extracted.outcomes))

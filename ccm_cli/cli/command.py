@@ -1,5 +1,6 @@
 """What every command does with its arguments before it runs, and how its help is laid out."""
 
+import itertools
 from collections import Counter
 from typing import Any
 
@@ -50,3 +51,17 @@ class Command(click.Command):
             if records := [record for each in options if (record := each.get_help_record(ctx))]:
                 with formatter.section(section):
                     formatter.write_dl(records)
+
+
+class CommandWithJunit(Command):
+    """A slip in its arguments is written to the JUnit file too, so that the last run's result does not stand."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        words = [part for word in args for part in (word.split("=", 1) if word.startswith("--junit=") else [word])]
+        try:
+            return super().parse_args(ctx, args)
+        except click.UsageError:
+            from ccm_cli.present.junit import failing_junit
+
+            with failing_junit(dict(itertools.pairwise(words)).get("--junit"), str(self.name)):
+                raise

@@ -1,6 +1,5 @@
 """`ccm evaluate`."""
 
-import itertools
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ccm_cli.cli import options
-from ccm_cli.cli.command import Command
+from ccm_cli.cli.command import CommandWithJunit
 from ccm_cli.cli.session import Session
 from ccm_cli.cli.swatches import show_patches, show_verdict
 from ccm_cli.present.documents import evaluation_document
@@ -17,20 +16,8 @@ if TYPE_CHECKING:
     from ccm_cli.workflows.evaluating.run import EvaluationRun
 
 
-class _Evaluate(Command):
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        words = [part for word in args for part in (word.split("=", 1) if word.startswith("--junit=") else [word])]
-        try:
-            return super().parse_args(ctx, args)
-        except click.UsageError:
-            from ccm_cli.present.junit import failing_junit
-
-            with failing_junit(dict(itertools.pairwise(words)).get("--junit")):
-                raise
-
-
 @click.command(
-    "evaluate", cls=_Evaluate, short_help="Measure a model's error on chart shots or tables, against limits."
+    "evaluate", cls=CommandWithJunit, short_help="Measure a model's error on chart shots or tables, against limits."
 )
 @click.argument("model_path", metavar="model.json|profile.icc", type=options.PATH)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, type=options.PATH)
@@ -44,7 +31,7 @@ class _Evaluate(Command):
     "--baseline", "FILE", "An earlier capture, its table, or the folder from calibrate, to measure drift from."
 )
 @options.limit("--max-drift", "X", "A limit on the mean difference from the baseline.")
-@options.written("--junit", "FILE.xml", "Write the results for a CI server.")
+@options.junit
 @options.written("--csv", "FILE.csv", "Write each patch's measured and reference Lab.")
 @options.report
 @options.extraction
@@ -68,7 +55,7 @@ def command(session: Session, model_path: Path, inputs: tuple[Path, ...], embedd
     from ccm_cli.workflows.evaluating.run import EvaluateSettings, evaluate
     from ccm_cli.workflows.inputs.model_argument import load_subject
 
-    with failing_junit(values["junit"]), session.following("Evaluating") as listener:
+    with failing_junit(values["junit"], "evaluate"), session.following("Evaluating") as listener:
         subject, inputs = load_subject(model_path, inputs, embedded)
         settings, earlier = options.settings(EvaluateSettings, values), session.notices
         evaluation = evaluate(subject, inputs, settings, evaluation_files(settings), listener, earlier)

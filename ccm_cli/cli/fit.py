@@ -64,7 +64,7 @@ def command(session: Session, tables: tuple[Path, ...], output: Path, overwrite:
         result = fit_to_file(tables, output, options.settings(FitSettings, values), overwrite, progress)
     show_fit(session, result)
     session.say(f"Wrote {output}.")
-    return session.conclude_fit(fit_document(result), result.verdict)
+    return session.conclude_judged(fit_document(result), result.verdict)
 
 
 def show_fit(

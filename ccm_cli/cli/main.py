@@ -11,7 +11,20 @@ from collections.abc import Sequence
 
 import click
 
-from ccm_cli.cli import apply, calibrate, compare, correct, evaluate, export, extract, fit, info, measure, simulate
+from ccm_cli.cli import (
+    apply,
+    calibrate,
+    compare,
+    correct,
+    evaluate,
+    export,
+    extract,
+    fit,
+    info,
+    measure,
+    sensor,
+    simulate,
+)
 from ccm_cli.cli.session import BAD_INPUT, OUR_FAULT, Session
 from ccm_cli.errors import CcmError, unknown
 from ccm_cli.formats.files import noting_inputs
@@ -36,7 +49,7 @@ def ccm() -> None:
     """
 
 
-for _module in (extract, fit, apply, evaluate, compare, simulate, export, calibrate, correct, measure, info):
+for _module in (extract, fit, apply, evaluate, compare, simulate, export, calibrate, correct, measure, sensor, info):
     ccm.add_command(_module.command)
 
 

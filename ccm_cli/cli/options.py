@@ -78,6 +78,7 @@ def _be_quiet(context: click.Context, _: click.Parameter, asked: bool) -> None:
 
 output = partial(written, "-o --output", required=True)
 report = written("--report", "FILE.html", "Write a self-contained page.")
+junit = written("--junit", "FILE.xml", "Write the results for a CI server.")
 summary = written("--summary", "FILE.csv", "Write a row for each input, even in a dry run.")
 # `main.run` has seen --json already, so that a usage error can be JSON too.
 common = together(
@@ -99,17 +100,21 @@ rerun = together(
     of_running("--overwrite", None, "Replace outputs that are not up to date."),
 )
 
-stored_values = together(
+levels = together(
     of_reading("--sensor", "sensor.yaml", "A YAML file that describes a sensor dump without a header.", type=PATH),
-    of_reading("--encoding", ("linear", "srgb"), "How the picture's values are encoded. Overrides what the file says."),
     of_reading("--black-level", "NUMBER", "The stored value of a black pixel. Overrides the file's."),
     of_reading("--white-level", "NUMBER", "The stored value of a saturated pixel. Overrides the file's."),
+)
+stored_values = together(
+    levels,
+    of_reading("--encoding", ("linear", "srgb"), "How the picture's values are encoded. Overrides what the file says."),
 )
 AUTO_ON_OFF = ("auto", "on", "off")
 _GAIN_MAP = "Whether to apply a DNG's own correction for lens shading. auto does as for the model's chart shot."
 decoding = together(
     of_reading("--dark", "FILE", "A dark frame; several are averaged.", type=PATH, multiple=True),
-    of_reading("--flat", "FILE", "A flat field; several are averaged.", type=PATH, multiple=True),
+    of_reading("--flat", "FILE", "A flat field. Those of one lamp are averaged.", type=PATH, multiple=True),
+    of_reading("--sensor-data", "sensor.json", "The black, defects, noise and shading from ccm sensor.", type=PATH),
     stored_values,
     of_reading("--gain-map", AUTO_ON_OFF, _GAIN_MAP, "auto"),
 )
@@ -162,10 +167,18 @@ _PRESETS = (
     "metamorfoze-light or metamorfoze-extra-light. Of several, the strictest holds. A flag overrides them."
 )
 limit = partial(of_limits, multiple=True)  # the strictest holds
+
+
+def maxima(described: dict[str, str]) -> Decorator:
+    return together(
+        *(limit(f"--max-{name.replace('_', '-')}", "X", f"A limit on {what}.") for name, what in described.items())
+    )
+
+
 limits = together(
     limit("--limits", "NAME|limits.yaml", _PRESETS, type=PATH),
     of_limits("--metric", names.METRICS, "The color difference.", "de00"),
-    *(limit(f"--max-{name.replace('_', '-')}", "X", f"A limit on {what}.") for name, what in names.LIMITS.items()),
+    maxima(names.LIMITS),
     limit("--max-excluded", "FRACTION", "The largest share of the patches that may be left out.", "0.1"),
 )
 

@@ -134,12 +134,14 @@ class Session:
         if self.quiet:
             self.complain(message, "failed")
 
-    def conclude_fit(self, document: dict[str, Any], verdict: "Verdict", failures: Sequence[str] = ()) -> int:
-        """For a model that has been written. `failures` are those of some of its inputs, reported already."""
+    def conclude_judged(
+        self, document: dict[str, Any], verdict: "Verdict", failures: Sequence[str] = (), what: str = "the model"
+    ) -> int:
+        """For a file that has been written. `failures` are those of some of its inputs, reported already."""
         if verdict.failed:
             self.report_limit(f"{verdict.message}.")
         elif verdict.undecided:
-            self.complain(message := f"the model was written, but {verdict.message}.")
+            self.complain(message := f"{what} was written, but {verdict.message}.")
             return self.finish({**document, "error": {"message": message}}, BAD_INPUT)
         return self.finish(document, OUT_OF_TOLERANCE if verdict.failed else SOME_FAILED if failures else DONE)
 

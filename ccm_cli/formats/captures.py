@@ -93,7 +93,7 @@ def _frame_in_memory(image: InMemory, decoding: Decoding) -> Frame:
     pixels = image.pixels
     if pixels.dtype.kind != "f" and pixels.dtype.name not in ("uint8", "uint16"):
         raise CcmError(f"{image} holds {pixels.dtype.name} values. Give floats, where 1 is saturation, or uint16.")
-    is_mosaic = pixels.ndim == 2 and decoding.sensor is not None
+    is_mosaic = pixels.ndim == 2 and (decoding.sensor is not None or decoding.monochrome)
     if not pixels.size or not (is_mosaic or pixels.shape[2:] in ((3,), (4,))):
         raise CcmError(f"{image} must have the shape (height, width, 3), not {pixels.shape}.")
     require_finite(image.name, pixels)
@@ -207,6 +207,8 @@ def _guarded(reader: Callable[[Path], T], path: Path) -> T:
 
 
 def _with_levels(frame: Frame, decoding: Decoding, path: Path) -> Frame:
+    if frame.is_monochrome and not decoding.monochrome:
+        raise CcmError(f"{path}: this is a monochrome sensor, which has no color to characterize.")
     frame = frame.with_levels(decoding.black_level, decoding.white_level)
     if not frame.span > 0:
         raise CcmError(

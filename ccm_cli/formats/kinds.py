@@ -86,6 +86,11 @@ class Kind:
         return path.suffix.lower() in self.suffixes or path.suffix.lower() not in KNOWN_SUFFIXES
 
 
+def _is_own_json(format: str, file: Glimpse) -> bool:
+    mark = re.search(rf'"format"\s*:\s*"{format}"', file.text + file.tail.decode("latin-1"))
+    return file.text.lstrip().startswith("{") and bool(mark)
+
+
 def _is_patch_table(file: Glimpse) -> bool:
     if file.text.startswith("CTI3"):
         return "RGB_R" in file.text
@@ -133,11 +138,14 @@ _TAKES_CAPTURES = "ccm calibrate and ccm extract take a chart shot, and ccm appl
 MODEL = Kind(
     "a ccm model",
     (".json",),
-    lambda file: (
-        file.text.lstrip().startswith("{")
-        and re.search(r'"format"\s*:\s*"ccm-model"', file.text + file.tail.decode("latin-1"))
-    ),
+    functools.partial(_is_own_json, "ccm-model"),
     "It goes first after ccm apply, ccm evaluate and ccm export.",
+)
+SENSOR_DATA = Kind(
+    "sensor data from ccm sensor",
+    (".json",),
+    functools.partial(_is_own_json, "ccm-sensor"),
+    "Give it as --sensor-data.",
 )
 PATCH_TABLE = Kind("a patch table", (".csv", ".tsv", ".ti3"), _is_patch_table, "ccm fit makes a model from it.")
 XYZ_TABLE = Kind("a table of XYZ values", (".csv", ".tsv"), lambda file: file.has_columns("patch", *"XYZ", only=True))
@@ -165,7 +173,7 @@ ICC_PROFILE = Kind(
     "an ICC profile", (".icc", ".icm"), lambda file: file.head[36:40] == b"acsp", "ccm evaluate can judge it."
 )
 
-_NAMED_IN_ERRORS = (MODEL, RAW_FILE, PICTURE, ICC_PROFILE, REPORT, JUNIT, PATCH_TABLE)
+_NAMED_IN_ERRORS = (MODEL, SENSOR_DATA, RAW_FILE, PICTURE, ICC_PROFILE, REPORT, JUNIT, PATCH_TABLE)
 
 
 def kind_of(path: Path) -> Kind | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.capture.frame import Frame, uniform_black
+from ccm_cli.capture.frame import MONOCHROME_PATTERN, Frame, uniform_black
 from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.formats.picture.colors import SRGB_CURVES, Colors, Curves, primaries_of, srgb_colors
 from ccm_cli.formats.picture.content import SOFTWARE, Stored
@@ -30,6 +30,7 @@ class Decoding:
     usual_encoding: str | None = None  # for pictures, where `encoding` is not given
     # For judging a finished picture: from what it says about its colors, the curves to decode it with.
     finished: Callable[[Colors], Curves] | None = None
+    monochrome: bool = False  # whether a sensor without color filters will do
 
 
 def linear_frame(stored: Stored, path: Path, decoding: Decoding) -> Frame:
@@ -63,6 +64,9 @@ def linear_frame(stored: Stored, path: Path, decoding: Decoding) -> Frame:
         notices=tuple(notices),
     )
     if pixels.ndim == 2 or pixels.shape[2] < 3:
+        if decoding.sensor is None and decoding.monochrome:
+            gray = np.ascontiguousarray(pixels.reshape(*frame.size, -1)[..., 0])
+            return replace(frame, data=gray, pattern=MONOCHROME_PATTERN, black=uniform_black(0, gray))
         if decoding.sensor is None:
             raise CcmError(
                 f"{path}: this is a gray or monochrome image. If it holds a Bayer mosaic, give {spelled('sensor')}."

@@ -33,7 +33,9 @@ def encode_junit(name: str, cases: Sequence[Case], remarks: Sequence[str] = ()) 
     root = ElementTree.Element("testsuites", totals)
     suite = ElementTree.SubElement(root, "testsuite", totals, name=printable(name))
     for case in cases:
-        element = ElementTree.SubElement(suite, "testcase", classname="ccm.evaluate", name=printable(case.name))
+        element = ElementTree.SubElement(
+            suite, "testcase", classname=".".join(name.split()[:2]), name=printable(case.name)
+        )
         if case.properties:
             properties = ElementTree.SubElement(element, "properties")
             for key, value in case.properties.items():
@@ -50,7 +52,7 @@ def encode_junit(name: str, cases: Sequence[Case], remarks: Sequence[str] = ()) 
 
 
 @contextlib.contextmanager
-def failing_junit(path: object) -> Iterator[None]:
+def failing_junit(path: object, command: str) -> Iterator[None]:
     """If the block fails or is killed, a CI server finds that in the JUnit file, and not the last run's result."""
 
     def record(message: str) -> None:
@@ -59,7 +61,7 @@ def failing_junit(path: object) -> Iterator[None]:
                 save(
                     Path(path),
                     JUNIT,
-                    encode_junit("ccm evaluate", [Case("ccm evaluate", "error", message, [message], {})]),
+                    encode_junit(f"ccm {command}", [Case(f"ccm {command}", "error", message, [message], {})]),
                 )
 
     if isinstance(path, str | os.PathLike) and os.path.isfile(path):

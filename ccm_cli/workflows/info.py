@@ -119,7 +119,7 @@ def _camera_facts(record: CaptureRecord | CameraSettings) -> Facts:
 
 
 def _shot_facts(record: CaptureRecord) -> Facts:
-    names = ("chart", "reference", "illuminant", "light", "dark", "flat", "gain_map")
+    names = ("chart", "reference", "illuminant", "light", "dark", "flat", "gain_map", "sensor_data")
     levels = {"black_level": record.black_level, "white_level": record.white_level}
     texts = {name: getattr(record, name) or None for name in names}
     return {**_camera_facts(record), **texts, **levels, "curve": _CURVES.get(record.encoding)}

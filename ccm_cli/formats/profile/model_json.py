@@ -36,7 +36,7 @@ def _version_needed(model: FittedModel) -> int:
     others = model.lights.shots[1:] if isinstance(model.lights, ChartLights) else ()
     of_three = isinstance(model.lights, FactoryLights) and model.lights.calibrations[0].duv is not None
     of_pictures = model.tone is not model.linearizing_tone or model.capture.primaries
-    if model.subject or of_three or of_pictures or any(shot.level for shot in others):
+    if model.subject or model.capture.sensor_data or of_three or of_pictures or any(shot.level for shot in others):
         return 3
     has_curves = any(isinstance(stage, ChannelCurves) for stage in model.stages)
     read_otherwise = model.capture.gain_map == "applied" or model.capture.gain_iso

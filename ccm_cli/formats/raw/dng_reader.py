@@ -13,13 +13,22 @@ from typing import Any
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.capture.frame import Box, Frame, GainMap, NoiseProfile, Shading, crop_within, smallest_tile
+from ccm_cli.capture.frame import (
+    MONOCHROME_PATTERN,
+    Box,
+    Frame,
+    GainMap,
+    NoiseProfile,
+    Shading,
+    crop_within,
+    smallest_tile,
+)
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import reason
 from ccm_cli.formats.raw import dng_color, dng_samples, dng_steps, libraw
 from ccm_cli.formats.raw.dng_opcodes import Opcode, Skipped, parse_opcodes
 from ccm_cli.formats.raw.dng_tags import LINEAR, MOSAIC, content, number, numbers
-from ccm_cli.formats.raw.sensor_kinds import DIAGONAL, MONOCHROME, NOT_RGB, require_all_colors
+from ccm_cli.formats.raw.sensor_kinds import DIAGONAL, NOT_RGB, require_all_colors
 from ccm_cli.record import CameraSettings
 
 _ORIENTATION, _PATTERN_SIZE, _PATTERN, _PLANE_COLORS, _LAYOUT = 274, 33421, 33422, 50710, 50711
@@ -130,13 +139,13 @@ def _pattern(page: Any, path: Path) -> Array | None:
     """Anchored at the active area."""
     colors, size = numbers(page, _PATTERN), numbers(page, _PATTERN_SIZE)
     if int(page.photometric) == LINEAR:
-        if page.samplesperpixel != 3:
-            raise CcmError(f"{path}: {MONOCHROME if page.samplesperpixel == 1 else NOT_RGB}")
-        return None
+        if page.samplesperpixel not in (1, 3):
+            raise CcmError(f"{path}: {NOT_RGB}")
+        return MONOCHROME_PATTERN if page.samplesperpixel == 1 else None
     if number(page, _LAYOUT, 1) != 1 or page.samplesperpixel != 1:
         raise CcmError(f"{path}: {DIAGONAL}")
     if colors is None:
-        raise CcmError(f"{path}: {MONOCHROME}")
+        return MONOCHROME_PATTERN
     planes = numbers(page, _PLANE_COLORS)
     if colors.max() > 2 or (planes is not None and planes.tolist() != [0, 1, 2]):
         raise CcmError(f"{path}: {NOT_RGB}")

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.capture.frame import Frame, bayer_pattern, uniform_black
+from ccm_cli.capture.frame import MONOCHROME_PATTERN, Frame, bayer_pattern, uniform_black
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import MAX_IMAGE_BYTES, check_pixels, check_readable, mapped, reason
 from ccm_cli.formats.picture.content import Stored
 from ccm_cli.formats.raw.dump_advice import advice, roughness
 from ccm_cli.formats.raw.packing import agree, stored_words
-from ccm_cli.formats.raw.sensor_file import SensorFile
+from ccm_cli.formats.raw.sensor_file import MONO, SensorFile
 
 _FAR_SMOOTHER = 3
 
@@ -91,7 +91,7 @@ def as_mosaic(frame: Frame, data: Array, sensor: SensorFile, path: Path) -> Fram
     return replace(
         frame,
         data=np.ascontiguousarray(data),
-        pattern=bayer_pattern(sensor.pattern),
+        pattern=MONOCHROME_PATTERN if sensor.pattern == MONO else bayer_pattern(sensor.pattern),
         black=black,
         black_level=lowest,
         white_level=sensor.white,

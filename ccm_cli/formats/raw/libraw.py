@@ -16,11 +16,19 @@ import numpy as np
 import rawpy
 
 from ccm_cli.arrays import Array
-from ccm_cli.capture.frame import Box, FactoryMatrix, Frame, crop_within, smallest_tile, uniform_black
+from ccm_cli.capture.frame import (
+    MONOCHROME_PATTERN,
+    Box,
+    FactoryMatrix,
+    Frame,
+    crop_within,
+    smallest_tile,
+    uniform_black,
+)
 from ccm_cli.errors import CcmError, spelled
 from ccm_cli.formats.files import check_pixels
 from ccm_cli.formats.raw import dng_writer
-from ccm_cli.formats.raw.sensor_kinds import DIAGONAL, MONOCHROME, NOT_RGB, require_all_colors
+from ccm_cli.formats.raw.sensor_kinds import DIAGONAL, NOT_RGB, require_all_colors
 from ccm_cli.record import CameraSettings
 
 _EXIF_ORIENTATION_OF_FLIP = {0: 1, 1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7}
@@ -117,15 +125,15 @@ def unpack(data: bytes, path: Path, settings: CameraSettings) -> Frame:
     """The visible part of any maker's file, with LibRaw's levels."""
     with _opened(data, path) as raw:
         sizes = raw.sizes
-        if raw.num_colors == 1:
-            raise CcmError(f"{path}: {MONOCHROME}")
-        if raw.num_colors != 3 or raw.color_desc[:3] != b"RGB":
+        if raw.num_colors != 1 and (raw.num_colors != 3 or raw.color_desc[:3] != b"RGB"):
             raise CcmError(f"{path}: {NOT_RGB}")
         visible = raw.raw_image_visible  # a view of LibRaw's memory, which is freed with `raw`
         if visible.shape[:2] != (sizes.height, sizes.width):
             raise CcmError(f"{path}: {DIAGONAL}")
         origin, blacks = (sizes.top_margin, sizes.left_margin), np.array(raw.black_level_per_channel, dtype=np.float32)
-        if visible.ndim == 3:
+        if raw.num_colors == 1:
+            samples, pattern, black = np.array(np.atleast_3d(visible)[..., 0]), MONOCHROME_PATTERN, blacks[None, :1]
+        elif visible.ndim == 3:
             samples, pattern, black = np.array(visible[..., :3]), None, blacks[:3].reshape(1, 1, 3)
         else:
             index = _color_indices(raw, path)

@@ -13,6 +13,7 @@ _RANGES = {"width": (4, 10**6), "height": (4, 10**6), "bits": (8, 16), "stride":
 _CHOICES = {"packing": ("none", "mipi"), "byte_order": ("little", "big"), "align": ("right", "left")}
 _CHANNELS = ("r", "gr", "gb", "b")  # gr is the green in red's rows
 _SITES = {"RGGB": (0, 1, 2, 3), "GRBG": (1, 0, 3, 2), "GBRG": (2, 3, 0, 1), "BGGR": (3, 2, 1, 0)}
+MONO = "mono"
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class SensorFile:
 
 def sensor_of(values: dict[str, Any], source: object) -> SensorFile:
     check_keys(values, source, [item.name for item in fields(SensorFile)], ("pattern", "black", "white"))
-    pattern = _one_of(values, "pattern", BAYER_PATTERNS, source)
+    pattern = _one_of(values, "pattern", (*BAYER_PATTERNS, MONO), source)
     black, white = _black_of(values["black"], pattern, source), number_in(values["white"], source, "white", 0, 2**32)
     if max(black) >= white:
         raise CcmError(f"{source}: 'black' ({max(black):g}) must be under 'white' ({white:g}).")
@@ -95,6 +96,8 @@ def _black_of(value: Any, pattern: str, source: object) -> tuple[float, ...]:
         listed = [value[name] for name in names]
     else:
         listed = value if isinstance(value, list) else [value]
+    if len(listed) > 1 and pattern == MONO:
+        raise CcmError(f"{source}: 'black' takes one level for a monochrome sensor.")
     if len(listed) not in (1, 3, 4):
         raise CcmError(f"{source}: 'black' takes one level, or one for each channel, not {len(listed)}. {by_name}")
     places = {1: (0, 0, 0, 0), 3: (0, 1, 1, 2), 4: (0, 1, 2, 3)}[len(listed)]

@@ -5,7 +5,6 @@ from pathlib import Path
 from ccm_cli.arrays import Array
 from ccm_cli.errors import CcmError
 
-MONOCHROME = "this is a monochrome sensor, which has no color to characterize."
 NOT_RGB = "this is a four-color or non-RGB sensor. Only RGB sensors are supported."
 DIAGONAL = "this sensor's pixels lie on a diagonal grid, as on Fuji's Super CCD. Convert the file to a linear DNG."
 

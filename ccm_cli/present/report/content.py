@@ -11,6 +11,8 @@ from ccm_cli.models.lights.adapting import Adapter
 from ccm_cli.models.training import Training
 from ccm_cli.transform.chain import Chain
 
+Picture = tuple[str, bytes, bool]  # caption, SVG, and whether it takes the whole width
+
 
 @dataclass(frozen=True)
 class Table:
@@ -38,6 +40,7 @@ class Section:
     overlay: bytes | None = None  # JPEG
     patches: Patches | None = None
     measures: Table | None = None
+    pictures: Sequence[Picture] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,12 +12,11 @@ from ccm_cli.colorimetry.spaces import display_colors
 from ccm_cli.errors import printable
 from ccm_cli.names import METRIC_TITLES
 from ccm_cli.present.report import plots
-from ccm_cli.present.report.content import LightsReport, Patches, Report
+from ccm_cli.present.report.content import LightsReport, Patches, Picture, Report
 from ccm_cli.transform.sectors import HueSectors
 from ccm_cli.version import VERSION
 
 _MOST_SWATCHES = 240
-Picture = tuple[str, bytes, bool]  # caption, SVG, and whether it takes the whole width
 
 
 def _data_address(data: bytes, kind: str) -> str:

@@ -13,11 +13,10 @@ from ccm_cli.colorimetry.white import chroma_of
 from ccm_cli.errors import shorten
 from ccm_cli.models.noise_tuning import Moments
 from ccm_cli.present.report.content import LightsReport, NoiseCurves, Patches
-from ccm_cli.present.report.svg import INK, WIDE, Axis, Plot, Style
+from ccm_cli.present.report.svg import BLUE, GRAY, GREEN, INK, PALE, RED, WIDE, Axis, Plot, Style
 from ccm_cli.transform.sectors import HueSectors, hue_plane_coordinates, hue_vectors
 
-_GRAY, _PALE, _RED, _GREEN, _BLUE = "#aab2bd", "#f4f5f7", "#b3261e", "#1b7a3d", "#2a62b8"
-_CHANNELS = (_RED, _GREEN, _BLUE)
+_CHANNELS = (RED, GREEN, BLUE)
 _MOST_BARS, _MOST_ARROWS = 48, 400
 # These lamps lie close together, so their names go to different sides.
 _LAMP_NAME_OFFSETS = {"F2": (-11, -6), "LED-B3": (6, -15), "F11": (13, 3), "LED-B1": (6, -11), "D50": (17, 5)}
@@ -36,7 +35,7 @@ def errors_by_patch(patches: Patches, metric: str) -> bytes:
     shown = np.arange(len(errors)) if len(errors) <= _MOST_BARS else np.argsort(-errors, kind="stable")[:_MOST_BARS]
     levels = {Style(INK, f"mean {errors.mean():.2f}", line=1, dashed=True): errors.mean()}
     if patches.limit is not None and patches.limit < 3 * errors.max():
-        levels[Style(_RED, f"limit on the worst, {patches.limit:g}", line=1)] = patches.limit
+        levels[Style(RED, f"limit on the worst, {patches.limit:g}", line=1)] = patches.limit
     names = Axis("", -1, len(shown), names=[shorten(name, 16) for name in patches.data.names[shown]])
     plot = Plot.of(names, _from_zero(metric, [*errors[shown], *levels.values()]), (WIDE[0], 205))
     bars = [
@@ -56,7 +55,7 @@ def chromaticity_arrows(patches: Patches) -> bytes:
     low, high = np.clip(start.min(axis=0) - 0.05, 0, 0.6), np.clip(start.max(axis=0) + 0.05, 0.1, 0.7)
     plot = Plot.of(Axis("u′", low[0], high[0]), Axis("v′", low[1], high[1]), same_scale=True)
     marks = [
-        plot.area(u, v, _PALE, _GRAY),
+        plot.area(u, v, PALE, GRAY),
         plot.arrows(start, start + zoom * (end - start)),
         plot.dots(start, _colors(patches, shown)),
     ]
@@ -69,19 +68,19 @@ def gray_ramp(patches: Patches) -> bytes:
     reference, lab = (xyz_to_lab(xyz[grays], data.whites[grays]) for xyz in (data.xyz, patches.predicted))
     order = np.argsort(reference[:, 0], kind="stable")
     off, line = (lab - reference)[order], 1.4 if len(order) <= 16 else 0
-    kinds = (("ΔL*", INK, "circle"), ("Δa*", _RED, "square"), ("Δb*", _BLUE, "triangle"))
+    kinds = (("ΔL*", INK, "circle"), ("Δa*", RED, "square"), ("Δb*", BLUE, "triangle"))
     styles = [Style(color, label, line, marker=marker) for label, color, marker in kinds]
     reach = max(2.0, 1.15 * np.abs(off).max())
     plot = Plot.of(Axis("reference L*", 0, 102), Axis("corrected less reference", -reach, reach))
     curves = [plot.series(reference[order, 0], column, style) for column, style in zip(off.T, styles, strict=True)]
-    return plot.svg([plot.level(0, Style(_GRAY, line=1)), *curves], legend=styles)
+    return plot.svg([plot.level(0, Style(GRAY, line=1)), *curves], legend=styles)
 
 
 def hue_regions(sectors: HueSectors, patches: Patches) -> bytes:
     colors = patches.data.balanced[:_MOST_ARROWS]
     points = 1 / 3 + hue_plane_coordinates(colors) / np.maximum(colors.sum(axis=1, keepdims=True), 1e-6)
     plot = Plot.of(Axis("r", -0.02, 1), Axis("g", -0.02, 1), same_scale=True)
-    marks = [plot.area([0, 1, 0], [0, 0, 1], _PALE, _GRAY)]
+    marks = [plot.area([0, 1, 0], [0, 0, 1], PALE, GRAY)]
     for direction in hue_vectors(sectors.boundaries):
         edge = 1 / 3 + direction[:2] / (-3 * direction.min())
         marks.append(plot.series([1 / 3, edge[0]], [1 / 3, edge[1]], Style(line=1)))
@@ -92,10 +91,10 @@ def noise_trade_off(moments: Moments, sigma: Array, chosen: Sequence[float]) -> 
     errors = moments.trade_off(sigma)[1]
     color, noise = errors[:, 0], errors[:, 1]
     series = {
-        Style(_GRAY, "every λ", line=1.4): (noise, color),
+        Style(GRAY, "every λ", line=1.4): (noise, color),
         Style(INK, "linear", marker="square", radius=3.2): (noise[0], color[0]),
-        Style(_BLUE, "polynomial", marker="triangle", radius=3.2): (noise[-1], color[-1]),
-        Style(_RED, "this model", marker="circle", radius=5.5, hollow=True): (chosen[0], chosen[1]),
+        Style(BLUE, "polynomial", marker="triangle", radius=3.2): (noise[-1], color[-1]),
+        Style(RED, "this model", marker="circle", radius=5.5, hollow=True): (chosen[0], chosen[1]),
     }
     across = Axis.around("noise (linear sRGB, white at 255)", [*noise, chosen[0]])
     plot = Plot.of(across, Axis.around("color error", [*color, chosen[1]]))
@@ -109,11 +108,11 @@ def model_comparison(compared: Sequence[tuple[str, float, float]], metric: str) 
     marks = []
     for at, (_, seen, unseen) in enumerate(compared):
         marks += [
-            plot.box((0, seen), (at - 0.4, at), _GRAY),
-            plot.box((0, unseen), (at, at + 0.4), _BLUE),
+            plot.box((0, seen), (at - 0.4, at), GRAY),
+            plot.box((0, unseen), (at, at + 0.4), BLUE),
             plot.text(f"{unseen:.2f}", unseen, at + 0.2, (3, 0), "start"),
         ]
-    return plot.svg(marks, legend=[Style(_GRAY, "training"), Style(_BLUE, "held out")])
+    return plot.svg(marks, legend=[Style(GRAY, "training"), Style(BLUE, "held out")])
 
 
 def sensitivities(curves: Array, uncertainty: Array) -> bytes:
@@ -139,7 +138,7 @@ def lights_covered(lights: LightsReport) -> bytes:
     plot = Plot.of(
         Axis.around("R/G of the camera's white", red, steps), Axis.around("B/G of the camera's white", blue, steps)
     )
-    covered, shot = Style("#dce7f7", "covered"), Style(_RED, "chart shot", marker="circle", radius=4.5, hollow=True)
+    covered, shot = Style("#dce7f7", "covered"), Style(RED, "chart shot", marker="circle", radius=4.5, hollow=True)
     marks = [plot.area(outline[:, 0], outline[:, 1], covered.color) for outline in outlines]
     for name, (x, y) in lamps.items():
         offset = _LAMP_NAME_OFFSETS.get(name, (6 + 3 * len(name), 5))
@@ -165,7 +164,7 @@ def noise_curve(noise: NoiseCurves) -> bytes:
 
 
 def signal_to_noise(noise: NoiseCurves) -> bytes:
-    series = {Style(_GRAY, "before correction", 1.4): noise.before, Style(_BLUE, "after correction", 1.4): noise.after}
+    series = {Style(GRAY, "before correction", 1.4): noise.before, Style(BLUE, "after correction", 1.4): noise.after}
     plot = Plot.of(
         Axis.around("reflectance (%); the line is mid-gray", 100 * noise.grays, (1, 3)),
         Axis.around("signal-to-noise ratio (dB)", [noise.before, noise.after]),

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ccm_cli.arrays import Array
 from ccm_cli.errors import printable
 
-INK = "#1c2430"
+INK, GRAY, PALE, RED, GREEN, BLUE = "#1c2430", "#aab2bd", "#f4f5f7", "#b3261e", "#1b7a3d", "#2a62b8"
 WIDE, SQUARE = (677.0, 238.0), (331.0, 288.0)
 _FONT = 9.5
 _LEFT, _RIGHT, _TOP, _BOTTOM = 48.0, 12.0, 22.0, 34.0  # around the axes
@@ -128,10 +128,11 @@ class Axis:
             values = [value for value in values if self.start <= value <= self.end]
             if len(values) > 1:
                 return [(value, f"{value:g}") for value in values[:: math.ceil(len(values) / 10)]]
-        least = (self.end - self.start) / 8
+        low, high = sorted((self.start, self.end))
+        least = (high - low) / 8
         power = 10.0 ** math.floor(math.log10(least))
         step = next(each * power for each in (1, 2, 5, 10) if each * power >= least * (1 - 1e-9))
-        counts = range(math.ceil(self.start / step - 1e-9), math.floor(self.end / step + 1e-9) + 1)
+        counts = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
         form = f".{max(0, -math.floor(math.log10(step) + 1e-9))}f" if 1e-4 <= step <= 1e4 else "g"
         return [(count * step, format(count * step, form).replace("-", "−")) for count in counts]
 
@@ -161,8 +162,9 @@ class Plot:
                 left = max(left, ((reaches + 6 - shares * (size[0] - _RIGHT)) / (1 - shares)).max())
         width = size[0] - left - _RIGHT
         if same_scale:
-            scale = min(width / (x.end - x.start), height / (y.end - y.start))
-            width, height = scale * (x.end - x.start), scale * (y.end - y.start)
+            across, up = abs(x.end - x.start), abs(y.end - y.start)
+            scale = min(width / across, height / up)
+            width, height = scale * across, scale * up
         return cls(x, y, size, left, width, height)
 
     def places(self, x: ArrayLike, y: ArrayLike) -> Array:

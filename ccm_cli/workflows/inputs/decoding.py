@@ -18,10 +18,19 @@ from ccm_cli.formats.files import note_inputs
 from ccm_cli.formats.kinds import RAW_SUFFIXES
 from ccm_cli.formats.outputs import Target
 from ccm_cli.formats.picture.colors import Colors, Curves
+from ccm_cli.formats.profile.sensor_json import read_sensor_data
 from ccm_cli.formats.raw.sensor_file import read_sensor, sensor_of_text
 from ccm_cli.formats.stored_frame import Decoding
-from ccm_cli.record import CaptureRecord, Identity, camera_notices, other_primaries
+from ccm_cli.record import (
+    WITH_SHADING,
+    CaptureRecord,
+    Identity,
+    camera_notices,
+    other_primaries,
+    sensor_data_differences,
+)
 from ccm_cli.sensors.dark import Dark, average_darks, mismatches, with_dark
+from ccm_cli.sensors.data import require_its_sensor, with_measured_black, with_sensor_data
 from ccm_cli.sensors.gain_map import with_gain_map
 from ccm_cli.settings import choice, file_name, number, setting, several
 from ccm_cli.workflows.batch.runner import BatchOptions, Inputs, inputs_among, run_each, run_one
@@ -38,6 +47,7 @@ class DecodeOptions:
     dark: tuple[Capture, ...] = setting((), several(capture_of))
     flat: tuple[Capture, ...] = setting((), several(capture_of))
     sensor: Path | None = setting(None, file_name)
+    sensor_data: Path | None = setting(None, file_name)
     encoding: str | None = setting(None, choice("linear", "srgb"))
     black_level: float | None = setting(None, number(0, 1e12))
     white_level: float | None = setting(None, number(0, 1e12))
@@ -45,7 +55,7 @@ class DecodeOptions:
 
     @property
     def files(self) -> tuple[Path, ...]:
-        return tuple(path for path in (*self.dark, *self.flat, self.sensor) if isinstance(path, Path))
+        return tuple(path for path in (*self.dark, *self.flat, self.sensor, self.sensor_data) if isinstance(path, Path))
 
     @property
     def overridden(self) -> tuple[str, ...]:
@@ -76,6 +86,7 @@ class Decoder:
         }
         as_chart = chart_shot is None or chart_shot.gain_map in ("applied", "on")
         self._uses_gain_maps = as_chart if options.gain_map == "auto" else options.gain_map == "on"
+        self._measured = read_sensor_data(options.sensor_data) if options.sensor_data else None
         self._found_dark: dict[tuple[Path, ...], Dark] = {}
         note_inputs(options.files)
 
@@ -120,11 +131,20 @@ class Decoder:
     def _plain(self, path: Capture) -> Frame:
         # An array is taken as it is: how the chart's file was stored says nothing about it.
         if isinstance(path, InMemory):
-            return read_frame(path, replace(self._decoding, usual_encoding=None))
-        frame = read_frame(path, self._decoding)
-        # Levels that were corrected for the chart shot are wrong in every such file from that camera.
-        alike = (frame.settings.camera, frame.encoding) == (self.chart_shot.camera, self.chart_shot.encoding)
-        return frame.with_levels(**self._levels) if alike else frame
+            frame = read_frame(path, replace(self._decoding, usual_encoding=None))
+        else:
+            frame = read_frame(path, self._decoding)
+            # Levels that were corrected for the chart shot are wrong in every such file from that camera.
+            alike = (frame.settings.camera, frame.encoding) == (self.chart_shot.camera, self.chart_shot.encoding)
+            frame = frame.with_levels(**self._levels) if alike else frame
+        if self._measured is None:
+            return frame
+        try:
+            require_its_sensor(self._measured, frame)
+        except CcmError as error:
+            raise CcmError(f"{path}: {error}") from None
+        is_given = self.options.black_level is not None or "black_level" in self._levels
+        return frame if is_given else with_measured_black(frame, self._measured)
 
     def _less_dark(self, flat: Frame) -> Frame:
         """The dark frame may be all that tells the black level. But other settings mean other dark current."""
@@ -151,14 +171,25 @@ class Decoder:
                 frame = with_flat(frame, flat)
         except CcmError as error:
             raise CcmError(f"{path}: {error}") from None
+        frame = with_sensor_data(frame, self._measured) if self._measured else frame
         frame = with_gain_map(frame) if self._uses_gain_maps else frame
         frame = in_space_of(self.chart_shot, frame)
         notices = [] if isinstance(path, InMemory) else self._gain_map_notices(frame) + self._differences(frame)
         return replace(frame, notices=(*frame.notices, *notices))
 
+    @property
+    def _measures_shading(self) -> bool:
+        return bool(self.options.flat or (self._measured and self._measured.shading))
+
+    def _sensor_data_used(self) -> str:
+        if not (self._measured and self.options.sensor_data):
+            return ""
+        return self.options.sensor_data.name + WITH_SHADING * bool(self._measured.shading and not self.options.flat)
+
     def _gain_map_notices(self, frame: Frame) -> list[Notice]:
-        if frame.shading and self.options.flat and self._uses_gain_maps:
-            message = "its gain map was not applied, since the flat corrects the same lens shading"
+        if frame.shading and self._measures_shading and self._uses_gain_maps:
+            source = "flat" if self.options.flat else "sensor data"
+            message = f"its gain map was not applied, since the {source} corrects the same lens shading"
         elif frame.unapplied_gain_map and self.options.gain_map == "auto" and not self.chart_shot.gain_map:
             message = (
                 "its gain map for lens shading was not applied, since the model's chart shot was read without one. "
@@ -182,13 +213,18 @@ class Decoder:
             flat=" ".join(path.name for path in self.options.flat),
             sensor=frame.sensor,
             overridden=self.options.overridden,
-            gain_map="off" if self.options.flat or not self._uses_gain_maps else "applied" if frame.shading else "on",
+            gain_map="off"
+            if self._measures_shading or not self._uses_gain_maps
+            else "applied"
+            if frame.shading
+            else "on",
             gain_iso=frame.settings.gain_iso,
             unique_model="" if frame.settings.unique_model == frame.settings.camera else frame.settings.unique_model,
             as_shot_white=() if frame.as_shot_white is None else tuple(frame.as_shot_white.tolist()),
             serial=frame.settings.serial,
             time=frame.settings.identity.time or "",
             primaries=_corners(frame.primaries) if frame.to_chart_shot is None else self.chart_shot.primaries,
+            sensor_data=self._sensor_data_used(),
         )
 
     def _differences(self, frame: Frame) -> list[Notice]:
@@ -207,16 +243,21 @@ class Decoder:
             for name in ("dark", "flat")
             if bool(getattr(ours, name)) != bool(getattr(theirs, name))
         ]
-        if frame.shading and not (ours.flat or theirs.flat) and self.options.gain_map != "auto":
+        differences += sensor_data_differences(ours, theirs)
+        if (
+            frame.shading
+            and not (ours.has_measured_shading or theirs.has_measured_shading)
+            and self.options.gain_map != "auto"
+        ):
             if (ours.gain_map == "applied") != (theirs.gain_map in ("applied", "on")):
                 differences.append(f"with --gain-map {self.options.gain_map}")
-        elif theirs.gain_map == "applied" and not (frame.shading or ours.flat):
+        elif theirs.gain_map == "applied" and not (frame.shading or ours.has_measured_shading):
             differences.append("without a gain map, since the file has none")
         # Each curve is undone exactly, so it is only a RAW file and a picture that do not compare.
         if ours.encoding != theirs.encoding and not (ours.is_rendered and theirs.is_rendered):
             differences.append(f"as {ours.encoding}, not {theirs.encoding}")
         elif frame.encoding == "raw":
-            for name in _LEVELS:
+            for name in _LEVELS[bool(ours.sensor_data and theirs.sensor_data) :]:  # a measured black follows the ISO
                 own, stored = getattr(ours, name), getattr(theirs, name)
                 if stored is not None and abs(stored - own) > 0.002 * frame.span:
                     differences.append(f"with {name.replace('_', ' ')} {own:.7g}, not {stored:.7g}")

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from ccm_cli.evaluation.gate import Gate
 from ccm_cli.formats.captures import Capture, capture_of
 from ccm_cli.formats.kinds import PICTURE, RAW_FILE, kind_of
 from ccm_cli.formats.profile.icc_space import read_space
-from ccm_cli.formats.settings.limits import LimitsFile, presets, read_limits
+from ccm_cli.formats.settings.limits import COLOR_LIMITS, LimitsFile, presets, read_limits
 from ccm_cli.formats.table.tables import is_table, read_table
 from ccm_cli.models.training import prepare
 from ccm_cli.names import METRICS, SPACES
@@ -89,10 +90,10 @@ class Developing:
     gray_card: Capture | None = group(_load_gray_card)
 
 
-def _limits_named(path: Path) -> tuple[LimitsFile, str | None]:
+def _limits_named(path: Path, names: Collection[str]) -> tuple[LimitsFile, str | None]:
     """The limits, and their name if they are built in. A file of that name comes first."""
-    if path.is_file() or len(path.parts) > 1 or path.suffix[1:2].isalpha():
-        return read_limits(path), None
+    if "mean" not in names or path.is_file() or len(path.parts) > 1 or path.suffix[1:2].isalpha():
+        return read_limits(path, names), None
     wanted = bare_name(path.name).removesuffix("s").removesuffix("star").removesuffix("full")
     for name, limits in presets().items():
         if bare_name(name) == wanted:
@@ -100,12 +101,12 @@ def _limits_named(path: Path) -> tuple[LimitsFile, str | None]:
     raise CcmError(f"{unknown('limits', path, presets())} Or give a limits file.")
 
 
-def load_gate(values: Values) -> Gate:
+def load_gate(values: Values, names: Collection[str] = COLOR_LIMITS) -> Gate:
     """From the options `limits`, `metric` and `max_...`. The strictest repeat holds, but a flag beats a file."""
     metric = values.get("metric") and parsed("metric", values["metric"], choice(*METRICS))
     bounds, builtin, files, metric_from = dict[str, float](), [], [], f"{spelled('metric')} {metric}"
     for path in parsed("limits", values.get("limits") or (), several(file_name)):
-        file, preset = _limits_named(path)
+        file, preset = _limits_named(path, names)
         if file.metric and metric and file.metric != metric:
             raise CcmError(f"{path}: its limits are for {file.metric}, not for {metric_from}.")
         if file.metric and not metric:
