@@ -4,6 +4,8 @@ BIN := .venv/bin
 READY := .venv/ready
 DEMO := out/demo
 PYTEST := env -u PYTHONDONTWRITEBYTECODE CCM_DATA=$(DATA) $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+# Without its dependencies, since its OpenCV would replace ours.
+PI_TOOL := $(BIN)/pip install --quiet matplotlib && $(BIN)/pip install --quiet --no-deps rpi-ctt==1.4.0
 SIMULATE := $(BIN)/ccm simulate --camera nikon-d5100 --illuminant D50
 
 .PHONY: charts tables demo test test-slow lint wheel-check sample-data reproduce accuracy bench finder fuzz
@@ -50,6 +52,7 @@ sample-data: $(READY)
 
 # Each of these rewrites its tables in docs/.
 reproduce accuracy bench finder charts: $(READY)
+	$(if $(filter accuracy,$@),$(PI_TOOL))
 	$(BIN)/python -m benchmarks.$@ $(DATA)
 
 tables: $(READY)

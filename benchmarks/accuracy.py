@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import bad_shots, cards, glare, highlights, lights, noise, photos, samples
+from benchmarks import bad_shots, cards, glare, highlights, lights, noise, photos, samples, sensors
 from benchmarks.common import Data, chosen, held_out, in_parallel, predict, publish
 from benchmarks.papers.hue_plane import REAL
 from benchmarks.peers import PEERS
@@ -116,5 +116,6 @@ if __name__ == "__main__":
             "bad-shots": bad_shots.confusion,
             "whole-card": cards.against_sorting_by_hand,
             "sorting": cards.sorting,
+            "sensors": sensors.tables,
         }
     )

@@ -1,4 +1,4 @@
-"""Photographs the tops of three reports for the manual's guides. It needs Chromium.
+"""Photographs the tops of some reports for the manual's guides. It needs Chromium.
 
 Usage: python sample_data/reports.py docs
 """
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import shoot_card
+import shoot_module
 import tifffile
 from playwright.sync_api import sync_playwright
 
@@ -18,6 +19,7 @@ import ccm_cli
 from ccm_cli.cli.main import run
 
 CHART = "--chart colorchecker24-2005"
+HEIGHTS = {"whole-card": 925, "sensor-report": 925}
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
@@ -27,7 +29,9 @@ def write_reports(chart: Path) -> None:
     for name, gains in (("golden", 1), ("today", np.array([0.93, 0.88, 0.8]))):
         tifffile.imwrite(f"{name}.tif", np.uint16(65535 * (picture * gains).clip(0, 1)), photometric="rgb")
     shoot_card.main(Path("card"))
+    shoot_module.main(Path("module"))
     for line, code in (
+        ("sensor --dark module/darks --flat module/flats -o sensor.json --report sensor-report.html", 0),
         (f"correct card -o corrected --carry {CHART} --report whole-card.html", 0),
         (f"calibrate chart.dng {CHART} -o stand", 0),
         ("apply stand chart.dng --exposure chart --space ecirgb-v2 -o masters", 0),
@@ -43,7 +47,7 @@ def main(target: Path, chart: Path) -> None:
         write_reports(chart)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
         for report in Path(folder).glob("*.html"):
-            page = browser.new_page(viewport={"width": 1000, "height": 925 if "card" in report.stem else 440})
+            page = browser.new_page(viewport={"width": 1000, "height": HEIGHTS.get(report.stem, 440)})
             page.goto(report.as_uri())
             page.screenshot(path=target / f"{report.stem}.png")
 

@@ -12,6 +12,7 @@ from ccm_cli import fit
 from ccm_cli.cli.main import run
 from ccm_cli.formats.table.tables import write_table
 from ccm_cli.workflows.batch import runner
+from sample_data.shoot_module import Module
 from tests.support import ROOT, simulated
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -37,6 +38,23 @@ def data():
 def program():
     """The path of an outside program."""
     return lambda name: shutil.which(name) or missing(f"{name} is not installed")
+
+
+@pytest.fixture(scope="session")
+def bench(tmp_path_factory):
+    """A simulated module, and a folder with its darks, flats, charts and walls, its sensor.json and its model."""
+    module, folder = Module(), tmp_path_factory.mktemp("bench")
+    module.shoot_series(folder)
+    for lamp in ("A", "D50", "D65"):
+        module.shoot(folder / f"chart-{lamp}.dng", 0.7 * module.chart(lamp)[0], lamp=lamp)
+        module.quiet().shoot(folder / f"wall-{lamp}.dng", 0.5 * module.wall(lamp), lamp=lamp)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        patch.setattr(runner, "_in_workers", runner._in_this_process)
+        assert run(["sensor", "--dark", "darks", "--flat", "flats", "-o", "sensor.json", "-q"]) == 0
+        options = "--chart colorchecker24-2005 --light D65 --sensor-data sensor.json --cv none -q"
+        assert run(f"calibrate chart-D65.dng -o calibration {options}".split()) == 0
+    return module, folder
 
 
 @dataclass

@@ -3,6 +3,7 @@
 from ccm_cli.api.arguments import CcmWarning
 from ccm_cli.api.captures import extract, info, read_image, read_patches, to_lab, write_patches
 from ccm_cli.api.evaluation import Evaluation, evaluate
+from ccm_cli.api.exports import export
 from ccm_cli.api.folders import correct_folder
 from ccm_cli.api.model import Model, fit, load_model
 from ccm_cli.api.samples import Corrected, correct, measure
@@ -20,6 +21,7 @@ __all__ = [
     "correct",
     "correct_folder",
     "evaluate",
+    "export",
     "extract",
     "fit",
     "info",

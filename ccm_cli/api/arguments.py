@@ -3,6 +3,7 @@
 import contextvars
 import functools
 import inspect
+import json
 import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from ccm_cli.errors import CcmError, Notice, keywords, unknown
 from ccm_cli.formats.files import noting_inputs
 from ccm_cli.names import LIMITS
+from ccm_cli.present.documents import plain
 from ccm_cli.settings import file_name, parsed, settings_from
 
 FileName = str | os.PathLike[str]
@@ -82,3 +84,8 @@ def several_inputs(value: Any) -> list[Any]:
     if is_list and not value:
         raise CcmError("the list of inputs is empty.")
     return list(value) if is_list else [value]
+
+
+def as_printed(document: dict[str, Any], notices: Sequence[Notice]) -> dict[str, Any]:
+    """With plain values only, as a command's `--json` has it."""
+    return dict(json.loads(json.dumps({**document, "warnings": notices}, default=plain)))

@@ -43,6 +43,7 @@ def correct_folder(
     trust_corners: bool = False,
     dark: FileName | Sequence[FileName] | None = None,
     flat: FileName | Sequence[FileName] | None = None,
+    sensor_data: FileName | None = None,
     sensor: FileName | None = None,
     encoding: str | None = None,
     black_level: float | None = None,

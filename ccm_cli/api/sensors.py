@@ -1,12 +1,10 @@
 """Measuring a sensor."""
 
-import json
 from collections.abc import Sequence
 from typing import Any
 
-from ccm_cli.api.arguments import FileName, Frames, given, public, warn
+from ccm_cli.api.arguments import FileName, Frames, as_printed, given, public, warn
 from ccm_cli.errors import CcmError
-from ccm_cli.present.documents import plain
 from ccm_cli.present.junit import failing_junit
 from ccm_cli.present.sensor import sensor_document, sensor_files
 from ccm_cli.workflows.batch.task import Listener
@@ -50,4 +48,4 @@ def sensor(
     warn(run.warnings)
     if run.failures or run.found is None:
         raise CcmError(next(iter(run.failures), "no frame could be used. The warnings say why."))
-    return dict(json.loads(json.dumps({**sensor_document(run), "warnings": run.warnings}, default=plain)))
+    return as_printed(sensor_document(run), run.warnings)

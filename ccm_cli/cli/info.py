@@ -42,6 +42,8 @@ def command(session: Session, files: tuple[Path, ...], **values: Any) -> int:
 def _shown(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{name} {part}" for name, part in value.items())
+    if isinstance(value, list) and isinstance(value[0], list):  # a matrix, with its rows under each other
+        return f"\n{'':22}".join(" ".join(f"{entry:9.6f}" for entry in row) for row in value)
     if isinstance(value, list):
         return some_of(map(_shown, value), 24)
     if isinstance(value, bool):

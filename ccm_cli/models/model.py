@@ -59,6 +59,8 @@ class FittedModel:
     lights: Lights | None = None  # None in the files of release 1.0.0
     subject: Subject | None = None
     expected: tuple[Expected, ...] = ()  # for each light, where the model has a chart shot and a recent release made it
+    # For each light, (n, 6): the balanced RGB of its patches as shot, and their true XYZ, to try exports on.
+    patches: tuple[Array, ...] = ()
     picture: Mapping[str, Any] = field(default_factory=dict)  # for the model of one picture: what was found in it
 
     @property

@@ -61,6 +61,7 @@ def fit_document(fitted: Fitted) -> Document:
             "lamp": (shot.lamp and shot.lamp.name) or None,
             "estimated": not shot.lamp_is_given,
             **vars(shot.light),
+            "cct_range": shot.lamp.likely_kelvins if shot.lamp and shot.lamp.power and not shot.lamp_is_given else None,
             "white": shot.white_rgb,
             **{name: getattr(fit.model, name) for name in _ERRORS},
         }
@@ -137,8 +138,22 @@ def export_document(result: ExportResult) -> Document:
         ]
         gains = lights[0]["gains"] if len(lights) == 1 else model.white_rgb[1] / model.white_rgb
         worst = max((error for _, error in result.parts(model)), key=lambda error: error.mean, default=None)
-        models.append({"model": path, "gains": gains, "approximation": worst, "lights": lights})
-    return {"output": result.output, "format": result.format, "models": models}
+        models.append(
+            {
+                "model": path,
+                "gains": gains,
+                "approximation": worst,
+                "lights": lights,
+                "on_chart": result.on_chart(model),
+            }
+        )
+    return {
+        "output": result.output,
+        "format": result.format,
+        "models": models,
+        "matrix": result.exported.matrix,
+        "rounding": result.exported.rounding,
+    }
 
 
 def evaluation_document(evaluation: EvaluationRun) -> Document:

@@ -12,9 +12,9 @@ from ccm_cli.models.details import Details
 from ccm_cli.models.model import FittedModel
 from ccm_cli.names import METRIC_TITLES
 from ccm_cli.present import summaries
-from ccm_cli.present.lighting import lights_report, lights_table
+from ccm_cli.present.lighting import light_pictures, lights_report, lights_table, matrix_table
 from ccm_cli.present.noise import noise_curves
-from ccm_cli.present.report.content import Patches, Report, Section
+from ccm_cli.present.report.content import Card, Gallery, Patches, Report, Section
 from ccm_cli.workflows.calibrate import Calibration
 from ccm_cli.workflows.compare import Comparison
 
@@ -84,14 +84,20 @@ def calibration_report(calibration: Calibration) -> bytes:
         headline += f" Without the shot's glare and uneven light, the mean is {model.held_out_corrected.mean:.2f}."
     if factory:
         headline += f" The factory matrix has a mean of {factory.measured.mean:.2f} on the same shot."
-    sections = [
-        Section(
-            str(shot.input),
-            summaries.excluded_lines(shot.value.shot.table.left_out) if shot.value else [shot.message],
-            shot.view and as_jpeg(shot.view),
-        )
+    shots = [
+        (shot, summaries.excluded_lines(shot.value.shot.table.left_out) if shot.value else [shot.message])
         for shot in extracted.outcomes
     ]
+    sections = [Section(str(shot.input), remarks, shot.view and as_jpeg(shot.view)) for shot, remarks in shots]
+    closing = []
+    if several := lights_table(whole):
+        # Their overlays look alike, so they go last, and small.
+        cards = [
+            Card(str(shot.input), NOT_MEASURED if shot.failed else MEASURED, remarks, shot.view and as_jpeg(shot.view))
+            for shot, remarks in shots
+        ]
+        sections = [Section("The lights side by side", measures=several, pictures=light_pictures(whole))]
+        closing = [Gallery("The chart shots", "The areas that were measured in each.", cards, is_large=True)]
     patches = Patches(kind, data, predicted, fitted.errors, gate.bounds.get("worst"))
     quality = (
         gate.measures(whole.evidence[0])
@@ -99,10 +105,10 @@ def calibration_report(calibration: Calibration) -> bytes:
         else measure_quality(data, predicted, model.stages, model.metric)
     )
     measures = summaries.measures_table(quality, gate, verdict)
-    if several := lights_table(whole):
-        sections.append(Section("The lights of the chart shots", measures=several))
     lines = summaries.model_lines(model, other_faults=calibration.has_other_faults)
     sections.append(Section(f"The fit, {kind}", lines, None, patches, measures))
+    if matrices := matrix_table(model):
+        sections.append(Section("As a matrix", measures=matrices))
     report = Report(
         f"Calibration of {model.capture.camera or 'a camera'} with the model {model.spec}",
         summaries.rated(verdict.word, stats.mean, model.metric),
@@ -119,5 +125,6 @@ def calibration_report(calibration: Calibration) -> bytes:
         {"reference": summaries.describe_chart(extracted.chart), **model_settings(model)},
         lights_report(model),
         noise_curves(model, extracted.table),
+        closing=closing,
     )
     return encode_report(report)

@@ -68,10 +68,11 @@ class Mosaic:
         length = self.plane_size[axis]
         return np.linspace(0, length, max(int(length / side), 3), endpoint=False).astype(int)
 
-    def centers(self, axis: int) -> Array:
-        """The blocks' centers, where the frame reaches from 0 to 1."""
-        edges = np.append(self.starts(axis) * self.period[axis], (self.height, self.width)[axis])
-        return (edges[1:] + edges[:-1]) / 2 / edges[-1]
+    def centers(self, axis: int, offset: int = 0) -> Array:
+        """Of the blocks of a plane that starts at this pixel, where the frame reaches from 0 to 1."""
+        side, period = (self.height, self.width)[axis], self.period[axis]
+        edges = np.append(self.starts(axis), len(range(offset, side, period)))
+        return ((edges[1:] + edges[:-1] - 1) / 2 * period + offset + 0.5) / side
 
     @property
     def block_samples(self) -> float:

@@ -13,8 +13,9 @@ from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.errors import CcmError, spelled
 from ccm_cli.formats.captures import read_header
 from ccm_cli.formats.files import MAX_IMAGE_BYTES, check_readable
-from ccm_cli.formats.kinds import ICC_PROFILE, MODEL, PATCH_TABLE, PICTURE, RAW_FILE, refuse_other_kind
+from ccm_cli.formats.kinds import ICC_PROFILE, MODEL, PATCH_TABLE, PICTURE, RAW_FILE, SENSOR_DATA, refuse_other_kind
 from ccm_cli.formats.profile.model_json import model_file, read_model
+from ccm_cli.formats.profile.sensor_json import read_sensor_data, sensor_as_data
 from ccm_cli.formats.table.tables import is_table, read_table
 from ccm_cli.models.conditions import Conditions
 from ccm_cli.models.model import FittedModel
@@ -23,6 +24,7 @@ from ccm_cli.record import CameraSettings, CaptureRecord
 from ccm_cli.settings import flag, setting
 from ccm_cli.workflows.batch.runner import BatchOptions, run_each
 from ccm_cli.workflows.batch.task import Batch, Listener, Outcome
+from ccm_cli.workflows.export.matrices import srgb_matrix
 from ccm_cli.workflows.inputs.decoding import DecodeOptions, Decoder
 
 Facts = dict[str, Any]  # plain values. None is not known, or does not apply
@@ -47,6 +49,15 @@ def describe_all(paths: Sequence[Path], settings: InfoSettings, listener: Listen
 
 
 def _describe(decoder: Decoder, header_only: bool, path: Path, threads: int) -> Outcome[Facts]:
+    if SENSOR_DATA.describes(path):
+        data = read_sensor_data(path)
+        facts = {name: value for name, value in sensor_as_data(data).items() if not isinstance(value, list | dict)}
+        facts |= {
+            "settings": len(data.settings),
+            "lamps": len(data.shading),
+            "defects": None if data.defects is None else len(data.defects),
+        }
+        return Outcome(path, "read", {"kind": "sensor", **facts}, capture=data.identity)
     if MODEL.describes(path) or path.suffix.lower() == ".json":
         model = read_model(path)
         return Outcome(path, "read", {"kind": "model", **_model_facts(model)}, capture=model.capture.identity)
@@ -156,6 +167,7 @@ def _model_facts(model: FittedModel) -> Facts:
         "white_rgb": model.white_rgb.tolist(),
         "white_xyz": model.white_xyz.tolist(),
         "full_scale": model.known_full_scale,
+        "srgb_matrix": None if (matrix := srgb_matrix(model)) is None else matrix.tolist(),
         "cct": light.cct,
         "duv": light.duv,
         "adapts": not model.cannot_adapt,

@@ -27,7 +27,7 @@ def having(flag):
     return [name for name, command in group.commands.items() if any(flag in each.opts for each in command.params)]
 
 
-READERS, JUDGES = having("--sensor"), having("--limits")
+READERS, JUDGES = having("--sensor"), having("--max-mean")
 VALUES = {"--chart": "colorchecker24-2005", "--regions": "regions.yaml", "--method": "wpcc", "--model": "model.json"}
 VALUES |= {"--cv": "4"}  # for speed
 IDENTITY = {"camera": "Simulated nikon-d5100", "serial": "A7", "time": "2026-03-01T10:20:30"}
@@ -63,7 +63,9 @@ def words(name, source):
     line = [name]
     for each in group.commands[name].params:
         flag = next((flag for flag in each.opts if flag.startswith("--")), None)
-        if isinstance(each, click.Argument):
+        if name == "sensor" and flag in (None, "--flat"):  # its argument is for a descriptor
+            line += [flag, str(source)] if flag else []
+        elif isinstance(each, click.Argument):
             line.append(str(source) if each.nargs == -1 or "model" not in each.name else "model.json")
         elif flag == "--output":
             line += [flag, "out" if each.metavar == "DIR" else f"out/{each.metavar}"]
@@ -76,8 +78,9 @@ def words(name, source):
     return line
 
 
-def shoot(path, rgb=None, seed=0, end=b""):
-    signal = mosaic(0.8 * scene(rgb, (160, 240))[0]) + np.random.default_rng(seed).normal(0, 3e-4, (160, 240))
+def shoot(path, rgb=None, seed=0, end=b"", command=""):
+    picture = np.full((160, 240, 3), 0.5) if command == "sensor" else 0.8 * scene(rgb, (160, 240))[0]
+    signal = mosaic(picture) + np.random.default_rng(seed).normal(0, 3e-4, (160, 240))
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     write_dng(path, counts(signal), tags=[(50735, "s", 0, "A7"), (36867, "s", 0, "2026:03:01 10:20:30")])
     Path(path).write_bytes(Path(path).read_bytes() + end)
@@ -96,7 +99,7 @@ def lab(tmp_path_factory):
 def start(lab, folder, line, inputs):
     shutil.copytree(lab, folder)
     for seed, (name, end) in enumerate(inputs.items()):
-        shoot(folder / "in" / name, seed=seed, end=end)
+        shoot(folder / "in" / name, seed=seed, end=end, command=line[0])
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), str(ROOT)])}
     command = [sys.executable, "-m", "ccm_cli", *line, "--json"]
     return subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
@@ -119,7 +122,7 @@ def contents(folder):
 
 
 def test_the_commands_are_found():
-    assert {"extract", "calibrate", "apply", "correct", "evaluate", "measure", "info"} <= set(READERS)
+    assert {"extract", "calibrate", "apply", "correct", "evaluate", "measure", "sensor", "info"} <= set(READERS)
     assert {"fit", "calibrate", "correct", "evaluate"} <= set(JUDGES)
     for flag in ("--recursive", "--jobs", "--timeout", "--scheduler"):
         assert having(flag) == READERS
@@ -153,7 +156,7 @@ def test_a_hang_costs_one_file(lab, tmp_path):
 def test_no_output_replaces_a_file_that_was_found_or_passed_over(ccm, lab, name):
     """Files that are named or opened are aimed at in test_every_output.py."""
     shutil.copytree(lab, ".", dirs_exist_ok=True)
-    shoot("in/a.dng")
+    shoot("in/a.dng", command=name)
     Path("in/a.jpg").write_bytes(imagecodecs.jpeg_encode(np.zeros((16, 16, 3), np.uint8)))
     line, before = words(name, "in"), contents(Path("in"))
     if name in having("--report"):
@@ -228,6 +231,9 @@ def test_a_report_has_a_date_a_verdict_and_its_standard(ccm, lab, name):
     ccm(*words("extract", "chart.dng"))
     line = [*words(name, "chart.dng" if name in READERS else "out/patches.csv"), "--report out/report.html"]
     cases = {"": ("Measured: good", "rule of thumb"), "--limits fadgi-1": ("Passed", "FADGI 2023, 1 star")}
+    if name == "sensor":
+        shoot("chart.dng", command=name)
+        cases[""] = ("Measured", "EMVA 1288")
     if name == "apply":
         cases[""] = ("Corrected", "No color was measured")
     for limits in cases if name in JUDGES else [""]:

@@ -23,7 +23,7 @@ from ccm_cli.workflows.export.registry import EXPORTERS
 from ccm_cli.workflows.inputs.sources import load_camera, load_light
 from tests.support import counts, mosaic, scene, shoot, simulated, write_dng
 
-_DUMP = "shot.raw --sensor sensor.yaml --dark dark.raw --flat flat.raw"
+_DUMP = "shot.raw --sensor sensor.yaml --dark dark.raw --flat flat.raw --sensor-data sensor.json"
 _CHART = "--chart layout.yaml --reference other-colors.csv --illuminant d50.csv --positions places.csv"
 _FIT = "-c config.yaml --cv none"
 _LIGHT = "--white places.csv --light lamp.csv"
@@ -45,6 +45,10 @@ USES = (
     "out/a.csv",
     f"export model.json {_LIGHT} -o out/camera.icc",
     "export model.json --space space.icc -o out/table.cube",
+    "export model.json --format rpi-vc4 --light D50 --sensor-data sensor.json --base base.json -o out/tuned.json",
+    "export model.json --match other.json -o out/matrix.txt",
+    "sensor emva.txt --dark dark.raw --flat flat.raw --settings frames.csv --sensor sensor.yaml --limits noise.yaml -o "
+    "out/sensor.json",
     f"calibrate {_DUMP} {_CHART} {_FIT} --limits excluded.yaml --light lamp.csv -o out",
     f"correct {_DUMP} {_CHART} -c config.yaml --cv 2 --limits limits.yaml --space space.icc -o out",
     "correct shot.dng --model model.json --light lamp.csv -o out",
@@ -52,7 +56,12 @@ USES = (
     f"measure {_DUMP} --model model.json {_LIGHT} --regions regions.yaml -o out/colors.csv",
 )
 NOT_WITH_A_TABLE = {("simulate", "dark"), ("apply", "report"), ("apply", "summary")}
-NAMED_INSIDE = {"layout.yaml": "colors.csv", "config.yaml": "config-camera.csv", "tables": "tables/today.csv"}
+NAMED_INSIDE = {
+    "emva.txt": "emva.raw",
+    "layout.yaml": "colors.csv",
+    "config.yaml": "config-camera.csv",
+    "tables": "tables/today.csv",
+}
 OUTPUTS = {
     name: [option for option in command.params if option.type is options.OUTPUT]
     for name, command in group.commands.items()
@@ -88,6 +97,12 @@ def _build_inputs():
     Path("limits.yaml").write_text("max_mean: 50")
     Path("excluded.yaml").write_text("max_excluded: 0.5")
     Path("regions.yaml").write_text("regions: [{name: middle, x: 100, y: 60, width: 20, height: 20}]")
+    Path("noise.yaml").write_text("max_falloff: 9")
+    Path("frames.csv").write_text("capture,iso\ndark.raw,100\n")
+    Path("emva.txt").write_text("n 14 240 160\nd 1000\ni emva.raw\n")
+    Path("base.json").write_text('{"version": 2, "algorithms": [{"rpi.dpc": {}}]}')
+    shutil.copy("dark.raw", "emva.raw"), shutil.copy("model.json", "other.json")
+    assert run(["sensor", "--dark", "dark.raw", "--sensor", "sensor.yaml", "-o", "sensor.json"]) == 0
     assert run(["export", "model.json", "-o", "camera.icc"]) == 0
     Path("space.icc").write_bytes(imagecodecs.cms_profile("srgb"))
     shutil.copy("factory.dng", "precious.dng")
@@ -168,7 +183,7 @@ def test_no_output_costs_a_raw_file_a_foreign_table_or_an_input(ccm, inputs, use
 
 @pytest.mark.parametrize("format", EXPORTERS)
 def test_each_export_replaces_its_own_kind_only(ccm, refused, model_file, format):
-    export = ("export", model_file(), "--format", format, "--light D50" * (format in ("dcp", "libcamera")), "-o")
+    export = ("export", model_file(), "--format", format, "--light D50" * bool(EXPORTERS[format].usual_lights), "-o")
     ccm(*export, "exported")
     ccm(*export, "exported")
     Path("notes").write_text("1 2 3\nMy notes.\n")

@@ -6,7 +6,8 @@ import shutil
 import numpy as np
 import pytest
 
-from ccm_cli import fit, load_model, read_patches, write_patches
+from ccm_cli import fit, load_model, read_image, read_patches, write_patches
+from ccm_cli.formats.profile.sensor_json import encode_sensor_data, read_sensor_data
 from ccm_cli.models.options import options_as_data
 from ccm_cli.transform.chain import STAGE_KINDS
 from ccm_cli.workflows.inputs.options import load_gate
@@ -94,3 +95,10 @@ def test_a_rerun_accepts_an_output_folder(ccm, arguments):
     redone = ccm("apply", arguments, "--overwrite --json")
     assert {result["status"] for result in redone.json["results"]} == {"written"}
     assert "older-output" not in ccm("apply", arguments, "--json").warnings
+
+
+def test_sensor_data_of_version_1_opens_whole_and_corrects_as_it_did():
+    file = FROZEN.with_name("v3") / "sensor.json"
+    assert json.loads(encode_sensor_data(read_sensor_data(file))) == json.loads(file.read_text())
+    corner = read_image(file.with_name("wall.dng"), sensor_data=file)[:8, :8].mean(axis=(0, 1))
+    assert corner == pytest.approx([0.27657, 0.47326, 0.34754], rel=0.002)

@@ -155,7 +155,7 @@ def test_matrices_for_pipelines(ccm, model_file):
 
 def test_what_a_format_cannot_hold_is_refused(ccm, refused, model_file):
     assert "Export it as icc, cube or clf" in refused("export", model_file("pcc-2"), "-o x.dcp")
-    assert "Export it as clf" in refused("export", model_file("rpcc-2"), "-o x.txt")
+    assert "not exposure invariant" in refused("export", model_file("pcc-2"), "-o x.txt")
     assert "does not apply" in refused("export", model_file(), "-o x.icc --space acescg")
     assert ccm("export", model_file("pcc-2"), "-o x.icc --json").warnings == ["exposure-sensitive"]
     table = simulated()  # without spectra, the lamp cannot be estimated

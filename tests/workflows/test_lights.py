@@ -13,6 +13,7 @@ import yaml
 
 from benchmarks.cards import Take, sample_error
 from benchmarks.cards import shoot as shoot_card
+from benchmarks.lights import without_in_prior
 from ccm_cli import fit, load_model, measure, write_patches
 from ccm_cli.colorimetry import datasets
 from ccm_cli.colorimetry.spaces import D50, space_named
@@ -281,3 +282,12 @@ def test_one_white_balance_under_several_lights_is_named(ccm):
     assert "fixed-white-balance" in three_lights(ccm, balance="D65").warnings
     assert "fixed-white-balance" in ccm("apply cal frames/0.dng -o out --white as-shot --json").warnings
     assert "fixed-white-balance" not in ccm("apply cal frames/0.dng -o plain --json").warnings
+
+
+def test_a_phones_sensor_does_not_cast_doubt_on_a_rightly_named_lamp(ccm, data):
+    table = data.simulate("jiang_nokia_n900", "colorchecker24-2005", "D65", "D50")
+    write_patches(replace(table, text={}), "p.csv")
+    with without_in_prior("jiang_nokia_n900"):
+        assert "doubtful-lamp" not in ccm("fit p.csv --light D65 -o model.json --json", QUICK).warnings
+        (light,) = ccm("fit p.csv -o model.json --json", QUICK).json["lights"]
+    assert light["cct_range"][0] < light["cct"] < 5000 < 6504 < light["cct_range"][1]

@@ -47,7 +47,7 @@ def test_rectangles_and_polygons(ccm):
     assert Path("colors.csv").read_text().startswith("capture,region,L,a,b,X,Y,Z,L_std,a_std,b_std,pixels,clipped,C,h,")
     assert labs(table()) == pytest.approx(np.array([GRAY_LAB, RED_LAB]), abs=0.05)
     assert [(row["pixels"], row["clipped"]) for row in table()] == [("300", "0"), ("150", "150")]
-    assert set(result.warnings) == {"assumed-srgb", "clipped"}
+    assert set(result.warnings) == {"assumed-srgb", "clipped", "no-uncertainty"}
     assert labs(ccm_cli.measure("a.png", regions)) == pytest.approx(labs(table()), abs=1e-4)
     overlay = np.array(Image.open("overlay.png"))
     assert tuple(overlay[466, 350]) == GRAY and overlay[466, 695:705, 1].max() > 200  # inside, and on the outline

@@ -72,4 +72,4 @@ def format_clf(transform: Matrix | ShapedTable, notes: Sequence[str], space: Spa
 
 
 def format_matrix(matrix: Array, notes: Sequence[str]) -> str:
-    return comment_lines(notes) + _lines(matrix, 6)
+    return comment_lines(notes) + _lines(matrix, 6 if matrix.dtype.kind == "f" else 0)

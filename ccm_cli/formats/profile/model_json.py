@@ -73,6 +73,7 @@ def format_model(model: FittedModel) -> str:
         **({"noise": vars(model.noise)} if model.noise else {}),
         **({"subject": vars(model.subject)} if model.subject else {}),
         **({"expected": list(map(expected_as_data, model.expected))} if model.expected else {}),
+        **({"patches": model.patches} if model.patches else {}),
         **({"picture": model.picture} if model.picture else {}),
         **({"lights": lights_as_data(model.lights)} if model.lights else {}),
         "stages": stages_as_data(model.stages),
@@ -183,6 +184,7 @@ def _model_of(document: dict[str, Any]) -> FittedModel:
         len(expected) in (0, len(lights.shots) if isinstance(lights, ChartLights) else 1),
         "'expected' has one for each light",
     )
+    patches = tuple(array_in(each, "patches", (len(each), 6)) for each in document.get("patches", []))
     return FittedModel(
         spec=typed_as(document["model"], str, "model"),
         method=typed_as(document["method"], str, "method"),
@@ -211,6 +213,7 @@ def _model_of(document: dict[str, Any]) -> FittedModel:
         lights=lights,
         subject=subject,
         expected=expected,
+        patches=patches,
         table_name=texts["source"].get("name", ""),
         table_sha256=texts["source"].get("sha256", ""),
         capture=CaptureRecord.from_columns(texts["capture"]),

@@ -48,7 +48,8 @@ def read_dng(data: bytes, path: Path, settings: CameraSettings) -> Frame | None:
     import tifffile
 
     try:
-        with tifffile.TiffFile(io.BytesIO(data)) as file:
+        # tifffile's objects refer to each other, and would keep the content until the next garbage collection.
+        with io.BytesIO(data) as stream, tifffile.TiffFile(stream) as file:
             first = file.pages.first
             pages = [*islice(file.pages, _MOST_PAGES), *islice(first.pages or (), _MOST_PAGES)]
             raws = [page for page in pages if int(page.photometric) in (MOSAIC, LINEAR)]

@@ -17,6 +17,7 @@ from ccm_cli.transform.chain import Chain
 from ccm_cli.transform.matrix import Matrix
 
 _NEGLIGIBLE_SHARE = 0.01
+_SMOOTH, _LINES = 0.06, 0.2  # a lamp's `roughness`
 _LAMP_WEIGHT = 0.1  # a lamp of a wholly other spectrum counts as this far away in white
 
 
@@ -107,6 +108,9 @@ class ChartLights:
             if shot.lamp_is_given and shot.apart_from(shot.white_rgb, lamp) < 1e-12:
                 return shot.white_rgb
         whites = {shot: shot.adapter.white_under(np.array(lamp.power)) for shot in self.shots if shot.adapter}
+        # A few spectral lines say little of how the camera sees a smooth spectrum, even one of their own color.
+        smooth = {shot: white for shot, white in whites.items() if shot.lamp and shot.lamp.roughness < _LINES}
+        whites = smooth if smooth and lamp.roughness < _SMOOTH else whites
         return whites[min(whites, key=lambda shot: shot.apart_from(whites[shot], lamp))] if whites else None
 
     def _nearest(self, white: Array, lamp: Lamp | None) -> tuple[list[LightShot], Array]:

@@ -18,8 +18,6 @@ from ccm_cli.record import CaptureRecord, exposure_ratio
 from ccm_cli.transform.chain import Chain, simplified
 from ccm_cli.transform.matrix import gains
 
-_DOUBTFUL_MIREDS = 100  # four times the usual error of an estimated lamp
-
 
 @dataclass(frozen=True, eq=False)
 class FittedShot:
@@ -66,12 +64,12 @@ def _rounded(values: Array) -> Array:
 def _doubts(shot: FittedShot, free: CameraEstimate) -> list[Notice]:
     if shot.lamp is None or (typical := shot.lamp.typical) is None:
         return []
-    named, seen = typical.kelvin, Lamp.of_power("", free.power).kelvin
-    if abs(1e6 / named - 1e6 / seen) < _DOUBTFUL_MIREDS:
+    low, high = Lamp.of_power("", free.power).likely_kelvins
+    if low <= typical.kelvin <= high:
         return []
     message = (
-        f"the chart looks as if its lamp was near {seen:.0f} K, but --light {shot.lamp.name} is {named:.0f} K. "
-        "The lamp was taken as you named it. Check it, or leave --light out"
+        f"the chart looks as if its lamp was between {low} and {high} K, but --light {shot.lamp.name} is "
+        f"{typical.kelvin:.0f} K. The lamp was taken as you named it. If you are sure of it, keep it"
     )
     return [Notice("doubtful-lamp", message)]
 

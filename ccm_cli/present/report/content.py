@@ -99,3 +99,4 @@ class Report:
     lights: LightsReport | None = None
     noise: NoiseCurves | None = None
     galleries: Sequence[Gallery] = ()
+    closing: Sequence[Gallery] = ()  # those that come after all else

@@ -1,6 +1,6 @@
 """The report's figures, as SVG."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -44,6 +44,19 @@ def errors_by_patch(patches: Patches, metric: str) -> bytes:
     ]
     note = f"The worst {len(shown)} of {len(errors)}" if len(shown) < len(errors) else ""
     return plot.svg([*bars, *(plot.level(value, style) for style, value in levels.items())], note, list(levels))
+
+
+def errors_by_light(errors: Mapping[str, Mapping[str, float]], metric: str) -> bytes:
+    """Each light's error for each patch."""
+    patches = list(dict.fromkeys(name for own in errors.values() for name in own))
+    table = np.array([[own.get(name, np.nan) for name in patches] for own in errors.values()])
+    shown = np.sort(np.argsort(-np.nanmax(table, axis=0), kind="stable")[:_MOST_BARS])
+    names = Axis("", -1, len(shown), names=[shorten(patches[at], 16) for at in shown])
+    plot = Plot.of(names, _from_zero(metric, table[:, shown].ravel()), (WIDE[0], 205))
+    colors, markers = (RED, BLUE, GREEN, INK), ("circle", "square", "triangle")
+    styles = [Style(colors[at % 4], light, marker=markers[at % 3]) for at, light in enumerate(errors)]
+    marks = [plot.series(np.arange(len(shown)), row[shown], style) for row, style in zip(table, styles, strict=True)]
+    return plot.svg(marks, legend=styles)
 
 
 def chromaticity_arrows(patches: Patches) -> bytes:

@@ -11,7 +11,7 @@ from ccm_cli.sensors.mosaic import middle, smoother
 
 _LEFT_OUT = "so it was left out"
 _LIT = 0.15  # of the center's signal. Darker parts are the rim of a fisheye's circle, or too noisy to judge
-_DETAIL, _BANDS, _UNLIKE, _ONE_SIDED = 0.05, 0.006, 0.04, 0.3  # as shares of the signal
+_DETAIL, _BANDS, _UNLIKE, _ONE_SIDED = 0.02, 0.006, 0.04, 0.3  # as shares of the signal
 
 
 def light_leaks(darks: Sequence[Glance]) -> dict[Glance, Notice]:

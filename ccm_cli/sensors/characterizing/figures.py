@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from ccm_cli.record import Identity
 from ccm_cli.sensors.characterizing.sorting import grouped
 from ccm_cli.sensors.characterizing.transfer import LEAST_VARIANCE, Measured, Transfer, transfer_of
 from ccm_cli.sensors.data import AtGain, Figures, LampTable, SensorData
-from ccm_cli.sensors.mosaic import middle, smoother
+from ccm_cli.sensors.mosaic import Mosaic, middle, smoother
 
 _TABLE_SIDE = 33  # so that the 17 points of an rkisp1 are among them
 _SMOOTHING = 0.04  # of the frame. Dust is left out, since it moves
+_COLOR_SMOOTHINGS = (0.04, 0.06, 0.09, 0.13)
 _USABLE = (0.04, 0.92)  # of saturation, for the center of a flat that gives shading
 
 
@@ -74,12 +76,29 @@ def _table(flats: Sequence[Measured]) -> LampTable:
         grouped(flats, lambda each: each[0].exposure.f_number), key=lambda own: sum(len(each[0].frames) for each in own)
     )
     mosaic, places = flats[0][0].frames[0].mosaic, np.linspace(0, 1, _TABLE_SIDE)
-    rgb = mosaic.as_rgb(np.sum([len(each[0].frames) * _signal(each) for each in flats], axis=0)).transpose(2, 0, 1)
-    logs = np.log(np.maximum(rgb, np.maximum(middle(rgb), 1e-6)[:, None, None] / MOST_GAIN / 2))
-    down, across = (smoother(mosaic.centers(axis), places, _SMOOTHING) for axis in (0, 1))
-    light = np.exp(down @ logs @ across.T).transpose(1, 2, 0)
+    signal = np.sum([len(each[0].frames) * _signal(each) for each in flats], axis=0)
+    logs = np.log(np.maximum(signal, np.maximum(middle(signal), 1e-6)[:, None, None] / MOST_GAIN / 2))
+
+    def smoothed(reach: float) -> Array:
+        planes = []
+        for start, plane in zip(np.ndindex(mosaic.period), logs, strict=True):
+            down, across = (smoother(mosaic.centers(*each), places, reach) for each in enumerate(start))
+            planes.append(np.exp(down @ plane @ across.T))
+        return mosaic.as_rgb(np.array(planes))
+
+    # Noise is far easier to see in color than in brightness, so the color of noisy flats is smoothed more.
+    color = smoothed(min(_COLOR_SMOOTHINGS, key=partial(_held_out_error, mosaic, mosaic.as_rgb(logs))))
+    brightness = smoothed(_SMOOTHING)
+    light = color * (brightness.sum(axis=2) / color.sum(axis=2))[..., None]
     center = light[_TABLE_SIDE // 2, _TABLE_SIDE // 2]
     return LampTable(center / center[1], np.minimum(center / light, MOST_GAIN).round(4))
+
+
+def _held_out_error(mosaic: Mosaic, logs: Array, reach: float) -> float:
+    """Of each block's color, as its neighbors predict it."""
+    down, across = (smoother(mosaic.centers(axis), mosaic.centers(axis), reach) for axis in (0, 1))
+    colors = (logs[..., ::2] - logs[..., 1:2]).transpose(2, 0, 1)
+    return float(np.mean(((colors - down @ colors @ across.T) / (1 - np.outer(np.diag(down), np.diag(across)))) ** 2))
 
 
 def _missing(data: SensorData, measured: Sequence[Measured]) -> dict[str, str]:

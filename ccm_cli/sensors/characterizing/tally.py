@@ -27,7 +27,7 @@ class Tally:
 
 def tally(stack: Stack, frames: Iterable[Array]) -> Tally:
     first = stack.frames[0]
-    mosaic, count, variances = first.mosaic, 0, []
+    mosaic, count, variances = first.mosaic, 0, np.zeros(first.blocks.shape)
     previous: Array | None = None
     for data in frames:
         if previous is None:
@@ -37,7 +37,7 @@ def tally(stack: Stack, frames: Iterable[Array]) -> Tally:
             np.minimum(lowest, data, out=lowest)
             np.maximum(highest, data, out=highest)
             pairs = zip(mosaic.planes(data), mosaic.planes(previous), strict=True)
-            variances.append([_variance(mosaic, np.subtract(*pair, dtype=np.float32)) / 2 for pair in pairs])
+            variances += [_variance(mosaic, np.subtract(*pair, dtype=np.float32)) / 2 for pair in pairs]
         previous, count = data, count + 1
     total /= count
 
@@ -55,7 +55,7 @@ def tally(stack: Stack, frames: Iterable[Array]) -> Tally:
         # Taking off the mean of a box takes that share of the pixel's own variance with it.
         patterns.append(_variance(mosaic, mean - cv2.blur(mean, (_BOX, _BOX))) / (1 - _BOX**-2))
         is_lit |= np.median(means[-1]) - black > _DIMMEST * first.span
-    variance = np.mean(variances, axis=0) if variances else np.array(patterns)
+    variance = variances / (count - 1) if count > 1 else np.array(patterns)
     return Tally(
         np.array(means), variance, np.array(patterns), np.concatenate(defects) if stack.is_dark or is_lit else None
     )

@@ -46,6 +46,7 @@ MUCH_CLIPPED = 0.05  # of the pixels
 
 _NOISE_SOURCES = {
     "given": "as given",
+    "sensor": "from the sensor data",
     "file": "from the file's noise profile",
     "model": "from the chart shot, scaled by ISO",
     "picture": "estimated from the picture",

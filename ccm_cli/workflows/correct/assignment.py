@@ -78,6 +78,7 @@ class Assignment:
             shot=(),
             expected=(expected,) if (expected := model.expected_in(conditions)) else (),
             lights=None,
+            patches=(),
             picture={"fingerprint": fingerprint(frame)},
         ), notices + shooting.light_notices(model, resolved.light)
 

@@ -113,6 +113,7 @@ def relit_model(shot: Shot, camera: FittedModel, shooting: Shooting, metric: str
         shot=(),
         stress={},
         lights=None,
+        patches=(),
         expected=_expected(camera, whole, shooting, table.centers is not None),
     )
     notices = [*data.notices, *shooting.light_notices(camera, whole.light)]

@@ -1,6 +1,7 @@
 """A model as every export sees it: from white-balanced camera RGB, with its white at (1, 1, 1)."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,6 +18,7 @@ from ccm_cli.models.model import FittedModel
 from ccm_cli.transform.chain import Chain, apply_chain, as_matrix, jacobians
 from ccm_cli.transform.matrix import Matrix, gains
 
+Reading = Callable[[Array], Array]  # from balanced RGB to XYZ under the model's white, as a file's reader would go
 # Every text export has this line, by which it is known again.
 INPUT_NOTE = "Input: linear camera RGB, white-balanced by"
 
@@ -75,6 +77,10 @@ class Balanced:
         colors = np.clip(xyz @ inverse.T / (inverse @ self.model.white_xyz), 0.002, 1)
         return np.concatenate([colors, colors / 4])
 
-    def error(self, xyz: Array) -> Stats:
-        """Of an export that gives this XYZ for the probes."""
-        return summarize(delta_e("de00", xyz, self.xyz(self.probes), self.model.white_xyz))
+    def error(self, reading: Reading, exact: Reading | None = None) -> Stats:
+        """Of an export, against the model unless another is given."""
+        return summarize(delta_e("de00", reading(self.probes), (exact or self.xyz)(self.probes), self.model.white_xyz))
+
+
+def by_matrix(matrix: Array) -> Reading:
+    return lambda balanced: balanced @ matrix.T

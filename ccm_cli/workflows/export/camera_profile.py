@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import D50, adaptation, space_named
-from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.kinds import Kind
 from ccm_cli.formats.profile.dcp import LIGHT_CODES, DcpCalibration, encode_dcp
@@ -15,7 +15,7 @@ from ccm_cli.transform.baking import (
     through_hue_saturation_map,
 )
 from ccm_cli.transform.chain import apply_chain
-from ccm_cli.workflows.export.balanced import Balanced
+from ccm_cli.workflows.export.balanced import Balanced, Reading
 from ccm_cli.workflows.export.exporter import Exported, Exporter, ExportJob
 
 _HUES, _SATURATIONS = 120, 49
@@ -38,25 +38,27 @@ def _is_plain(source: Balanced) -> bool:
     return matrix is not None and np.allclose(matrix.matrix.sum(axis=1), source.model.white_xyz, atol=1e-4)
 
 
-def _calibration(source: Balanced, code: int, with_map: bool) -> tuple[DcpCalibration, Stats]:
+def _calibration(source: Balanced, code: int, with_map: bool) -> tuple[DcpCalibration, Reading]:
     from_xyz = _PROPHOTO.from_xyz(source.model.white_xyz)
     # The format fixes white at 1. A model that misses it is scaled, which is a matter of exposure.
     from_xyz = from_xyz / np.mean(apply_chain(source.chain_into(from_xyz), np.ones(3)))
     chain = source.chain_into(from_xyz)
     matrix = matrix_keeping_white(source.probes, apply_chain(chain, source.probes))
-    rendered, table = source.probes @ matrix.T, None
+    table = None
     if with_map:
         table = hue_saturation_map(
             apply_chain(chain, hue_saturation_nodes(_HUES, _SATURATIONS) @ np.linalg.inv(matrix).T)
         )
-        rendered = through_hue_saturation_map(table, rendered)
     forward = _PROPHOTO.to_xyz @ matrix
     color = source.resolved.white[:, None] * np.linalg.solve(
         forward, adaptation(np.array(source.known_lamp.white), D50)
     )
-    return DcpCalibration(code, color / (color @ D50).max(), forward, table), source.error(
-        rendered @ np.linalg.inv(from_xyz).T
-    )
+
+    def reading(rgb: Array) -> Array:
+        rendered = rgb @ matrix.T if table is None else through_hue_saturation_map(table, rgb @ matrix.T)
+        return rendered @ np.linalg.inv(from_xyz).T
+
+    return DcpCalibration(code, color / (color @ D50).max(), forward, table), reading
 
 
 def require_invariant(source: Balanced) -> None:
@@ -84,7 +86,7 @@ def export_dcp(job: ExportJob) -> Exported:
     warm_first = [made[index][0] for index in np.argsort(temperatures, kind="stable")]
     form = ("matrices and a hue/saturation map" if with_map else "matrices") + f" for {' and '.join(map(str, lights))}"
     data = encode_dcp(camera or "Unknown", job.label, warm_first)
-    return Exported(data, form, [error for _, error in made], tuple(notices))
+    return Exported(data, form, [reading for _, reading in made], tuple(notices))
 
 
 DCP = Exporter(

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
+from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.spaces import Space
 from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.errors import Notice
 from ccm_cli.formats.kinds import Kind
 from ccm_cli.formats.profile.icc import Label
-from ccm_cli.workflows.export.balanced import Balanced
+from ccm_cli.sensors.data import SensorData
+from ccm_cli.workflows.export.balanced import Balanced, Reading
+from ccm_cli.workflows.export.fixed_point import FixedPoint
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,14 +21,20 @@ class ExportJob:
     space: Space
     camera: str | None  # the user's name for the camera
     label: Label
+    fixed: FixedPoint | None = None
+    match: Balanced | None = None  # the camera whose balanced RGB is the output, in place of `space`
+    sensor_data: SensorData | None = None
+    base: Path | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Exported:
     data: bytes
     form: str  # what the file holds, in words
-    errors: list[Stats]  # ΔE00 from each source
+    readings: Sequence[Reading]  # for each source
     notices: tuple[Notice, ...] = ()
+    matrix: Array | None = None  # for the formats that hold just one
+    rounding: Stats | None = None  # the ΔE00 that fixed point adds
 
 
 @dataclass(frozen=True)
@@ -39,5 +49,7 @@ class Exporter:
     holds_camera_name: bool = False
     holds_label: bool = False  # a name and a copyright
     holds_white_balance: bool = False  # which the reader applies as it stands
+    is_one_matrix: bool = False
+    is_tuning_file: bool = False
     maps_white_exactly: bool = False
     check: Callable[[Balanced], object] = lambda source: None  # refuses a model that the format cannot hold

@@ -2,16 +2,20 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ccm_cli.colorimetry.differences import delta_e
+from ccm_cli.colorimetry.statistics import Stats, summarize
+from ccm_cli.colorimetry.white import white_distance
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.models.conditions import Conditions
 from ccm_cli.models.lights.chart_lights import ChartLights
 from ccm_cli.models.lights.lamps import Lamp
+from ccm_cli.models.lights.light import SAME_LIGHT
 from ccm_cli.models.model import FittedModel
-from ccm_cli.workflows.export.balanced import Balanced
+from ccm_cli.workflows.export.balanced import Balanced, Reading
 from ccm_cli.workflows.inputs.sources import load_lamp, recorded_lamp
 
 _NOTICEABLE_LOSS = 1.0  # a mean ΔE00
@@ -83,20 +87,70 @@ def sources_for_lights(models: Sequence[FittedModel], lamps: Sequence[Lamp], usu
     return sources
 
 
+def _blended(sources: Sequence[Balanced], readings: Sequence[Reading], lamp: Lamp) -> Reading:
+    """As readers blend: by temperature alone."""
+    places = np.array([-1 / source.known_lamp.kelvin for source in sources])
+    order = np.argsort(places, kind="stable")
+    shares = [np.interp(-1 / lamp.kelvin, places[order], alone[order]) for alone in np.eye(len(sources))]
+    return lambda rgb: np.tensordot(shares, [reading(rgb) for reading in readings], 1)
+
+
+@dataclass(frozen=True)
+class OnChart:
+    """The training ΔE00 on a chart shot's patches."""
+
+    lamp: str | None
+    export: Stats
+    model: Stats
+
+
+def errors_on_chart(model: FittedModel, sources: Sequence[Balanced], readings: Sequence[Reading]) -> Iterator[OnChart]:
+    """For each chart shot whose patches the model has stored, and whose light the export serves."""
+    for shot, patches in zip(_chart_shots(model), model.patches, strict=False):
+        near = [
+            white_distance(each.resolved.white, shot.resolved.white) < SAME_LIGHT / 3 and each.model is model
+            for each in sources
+        ]
+        kelvins = [each.lamp.kelvin for each in sources if each.lamp]
+        if any(near):
+            reading = readings[near.index(True)]
+        elif shot.lamp and kelvins and min(kelvins) < shot.lamp.kelvin < max(kelvins):
+            reading = _blended(sources, readings, shot.lamp)
+        else:
+            continue
+        errors = (
+            delta_e("de00", each(patches[:, :3]), patches[:, 3:], model.white_xyz) for each in (reading, shot.xyz)
+        )
+        yield OnChart(str(shot.lamp) if shot.lamp else None, *map(summarize, errors))
+
+
+def matched(other: FittedModel, source: Balanced) -> tuple[Balanced, list[Notice]]:
+    """Another camera's model under the light of `source`."""
+    own, kelvin = Balanced(other), source.resolved.light.cct
+    lamp = source.conditions.lamp or next(
+        (each.lamp for each in _chart_shots(source.model) if each.resolved.light.cct == kelvin), None
+    )
+    lamp = (lamp and lamp.typical) or (Lamp.named(f"{np.clip(kelvin, 1500, 25000):.0f}K") if kelvin else None)
+    is_known = source.conditions.lamp or not any(
+        each.lights and each.lights.whites_are_estimates for each in (other, source.model)
+    )
+    if lamp and is_known and not other.cannot_adapt:
+        return _under(other, lamp), []
+    if lamp and (theirs := _chart_shots(other)[0].lamp) and _mireds_apart(lamp, theirs) > _ESTIMATE_MIREDS:
+        message = f"the two models seem to be for different lights, {lamp} and {theirs}. Calibrate both under one lamp"
+        return own, [Notice("other-light", message)]
+    return own, []
+
+
 def chart_lights_lost(model: FittedModel, sources: Sequence[Balanced]) -> Iterator[Notice]:
-    """Readers blend by temperature alone, which cannot give back a chart shot under a fluorescent lamp, say."""
-    ordered = sorted(sources, key=lambda source: source.known_lamp.kelvin)
-    places = [-1 / source.known_lamp.kelvin for source in ordered]
+    """A blend by temperature cannot give back a chart shot under a fluorescent lamp, say."""
     for shot in _chart_shots(model):
         if shot.lamp is None:
             continue
-        shares = [np.interp(-1 / shot.lamp.kelvin, places, alone) for alone in np.eye(len(ordered))]
-        blend = np.tensordot(shares, [source.xyz(shot.probes) for source in ordered], 1)
-        if (loss := shot.error(blend).mean) > _NOTICEABLE_LOSS:
+        if (loss := shot.error(_blended(sources, [each.xyz for each in sources], shot.lamp)).mean) > _NOTICEABLE_LOSS:
             message = (
                 f"the chart's own lamp ({shot.lamp}) is not among the lights of this export, whose blend is a mean "
-                f"ΔE00 "
-                f"of {loss:.1f} off the model there. For pictures in that light, export with --light {shot.lamp}"
+                f"ΔE00 of {loss:.1f} off the model there. For pictures in that light, export with --light {shot.lamp}"
             )
             yield Notice("lights-left-out", message)
 

@@ -1,30 +1,26 @@
-"""A 3×3 model for a camera's own pipeline: as plain text, and as libcamera's `ccm` entries."""
+"""A model as a 3×3 matrix for a camera's own pipeline: as plain text, or as a C header."""
 
-from collections.abc import Iterable
+import re
+from dataclasses import replace
 
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.colorimetry.spaces import Space
-from ccm_cli.colorimetry.statistics import Stats
+from ccm_cli.colorimetry.spaces import Space, space_named
 from ccm_cli.errors import CcmError
 from ccm_cli.formats.kinds import Kind
-from ccm_cli.formats.profile.luts import format_matrix
+from ccm_cli.formats.profile.luts import comment_lines, format_matrix
+from ccm_cli.models.model import FittedModel
 from ccm_cli.models.solver import solve_preserving_white
 from ccm_cli.models.training import prepare
 from ccm_cli.patches import PatchTable
-from ccm_cli.workflows.export.balanced import INPUT_NOTE, Balanced
+from ccm_cli.workflows.export.balanced import INPUT_NOTE, Balanced, Reading, by_matrix
 from ccm_cli.workflows.export.exporter import Exported, Exporter, ExportJob
 
-
-def require_matrix(source: Balanced) -> Array:
-    stage = source.matrix_into(np.eye(3))
-    if stage is None or not stage.exposure_invariant:
-        raise CcmError(f"{source.model.spec} is not a 3×3 matrix. Export it as clf, cube or icc, or fit wpcc.")
-    return stage.matrix
+_SRGB = space_named("srgb-linear")
 
 
-def _require_invariant(source: Balanced) -> None:
+def require_invariant(source: Balanced) -> None:
     if not source.model.exposure_invariant:
         raise CcmError(
             f"{source.model.spec} is not exposure invariant, as a camera's matrix must be. Fit wpcc or auto."
@@ -38,73 +34,87 @@ def _nearest_matrix(source: Balanced, from_xyz: Array) -> Array:
     return from_xyz @ solve_preserving_white(probes, np.ones(3), prepare(table), "de00").T
 
 
-def _pipeline_matrix(source: Balanced, space: Space) -> tuple[Array, Stats]:
+def _keeping_gray(matrix: Array) -> Array:
+    matrix = np.round(matrix / matrix.sum(axis=1, keepdims=True), 6)
+    return np.round(matrix + np.diag(1 - matrix.sum(axis=1)), 6)
+
+
+def pipeline_matrix(source: Balanced, space: Space) -> Array:
     if space.encoded:
         raise CcmError(f"a matrix cannot hold the curve of {space.title}. Use a linear --space, or the format clf.")
     from_xyz = space.from_xyz(source.model.white_xyz)
     exact = source.matrix_into(from_xyz)
     matrix = np.round(exact.matrix if exact else _nearest_matrix(source, from_xyz), 6)
-    if space.name != "xyz":  # a pipeline needs gray to stay gray
-        matrix = np.round(matrix / matrix.sum(axis=1, keepdims=True), 6)
-        matrix = np.round(matrix + np.diag(1 - matrix.sum(axis=1)), 6)
-    return matrix, source.error(source.probes @ np.linalg.solve(from_xyz, matrix).T)
+    return matrix if space.name == "xyz" else _keeping_gray(matrix)
+
+
+def reading_of(matrix: Array, source: Balanced, space: Space) -> Reading:
+    return by_matrix(np.linalg.solve(space.from_xyz(source.model.white_xyz), matrix))
+
+
+def srgb_matrix(model: FittedModel) -> Array | None:
+    """What `export` would write as text, for a model that it can write so."""
+    return pipeline_matrix(Balanced(model), _SRGB) if model.exposure_invariant else None
+
+
+def _one_matrix(job: ExportJob) -> tuple[Exported, Array, list[str]]:
+    """All but the file's content, the numbers to write, and the notes to put above them."""
+    (source,), other = job.sources, job.match
+    if other:
+        matrix = _keeping_gray(np.linalg.solve(pipeline_matrix(other, _SRGB), pipeline_matrix(source, _SRGB)))
+        output = f"the balanced RGB of {other.title}"
+        back = np.linalg.solve(_SRGB.from_xyz(source.model.white_xyz), _SRGB.from_xyz(other.model.white_xyz))
+    else:
+        matrix, output = pipeline_matrix(source, job.space), job.space.title
+
+    def reading(matrix: Array) -> Reading:
+        return (lambda rgb: other.xyz(rgb @ matrix.T) @ back.T) if other else reading_of(matrix, source, job.space)
+
+    notes, form = source.notes(f"{output}, one row for each channel"), f"a matrix into {output}"
+    if job.fixed is None:
+        return Exported(b"", form, [reading(matrix)], matrix=matrix), matrix, notes
+    integers = job.fixed.rounded(matrix, lambda each: source.error(reading(each)).mean)
+    held = integers / job.fixed.one
+    rounding = source.error(reading(held), reading(matrix))
+    notes.append(f"Fixed point {job.fixed}, where 1 is {job.fixed.one}.")
+    return Exported(b"", f"{form}, in {job.fixed}", [reading(held)], (), held, rounding), integers, notes
 
 
 def export_text(job: ExportJob) -> Exported:
-    (source,), space = job.sources, job.space
-    matrix, error = _pipeline_matrix(source, space)
-    text = format_matrix(matrix, source.notes(f"{space.title}, one row for each channel"))
-    return Exported(text.encode(), f"a matrix into {space.title}", [error])
+    exported, numbers, notes = _one_matrix(job)
+    return replace(exported, data=format_matrix(numbers, notes).encode())
 
 
-def export_libcamera(job: ExportJob) -> Exported:
-    sources, space = job.sources, job.space
-    if space.name == "xyz":
-        raise CcmError("libcamera's matrices lead to RGB. Use --space srgb-linear, or the format txt.")
-    matrices, errors = zip(*(_pipeline_matrix(source, space) for source in sources), strict=True)
-    entries = sorted(
-        (round(source.known_lamp.kelvin), matrix.ravel().tolist(), source.gains[::2].tolist())
-        for source, matrix in zip(sources, matrices, strict=True)
-    )
-
-    def listed(values: Iterable[float]) -> str:
-        return ", ".join(f"{value:.6f}" for value in values)  # no exponents: YAML would read them as text
-
-    # JSON is YAML too, so this suits every pipeline's tuning file. The white-balance curve comes in both its forms.
-    lists = {
-        "ccms": [f'{{"ct": {kelvin}, "ccm": [{listed(ccm)}]}}' for kelvin, ccm, _ in entries],
-        "ct_curve": [f"{kelvin}, {listed(1 / gain for gain in gains)}" for kelvin, _, gains in entries],
-        "colourGains": [f'{{"ct": {kelvin}, "gains": [{listed(gains)}]}}' for kelvin, _, gains in entries],
-    }
-    parts = (f'  "{key}": [\n    ' + ",\n    ".join(lines) + "\n  ]" for key, lines in lists.items())
-    text = "{\n" + ",\n".join(parts) + "\n}\n"
-    return Exported(
-        text.encode(),
-        f"a matrix into {space.title} and a white balance for {len(entries)} light{'s' * (len(entries) > 1)}",
-        list(errors),
-    )
+def export_header(job: ExportJob) -> Exported:
+    exported, numbers, notes = _one_matrix(job)
+    # Names are the user's text. With only these characters, they can neither end the comment nor join lines.
+    comments = [re.sub(r"[^\w .,:=()+-]", "_", line[2:]) for line in comment_lines(notes).splitlines()]
+    kind, cell, shift = "float", "{:.6f}f", []
+    if job.fixed:
+        kind, cell = "int16_t" if job.fixed.bits <= 16 else "int32_t", "{}"
+        shift = ["#include <stdint.h>", "", f"#define CCM_FRACTION_BITS {job.fixed.fraction_bits}", ""]
+    rows = (f"    {{{', '.join(map(cell.format, row))}}}," for row in numbers.tolist())
+    lines = [*(f"/* {each} */" for each in comments), "#ifndef CCM_MATRIX_H", "#define CCM_MATRIX_H", "", *shift]
+    lines += [f"static const {kind} ccm_matrix[3][3] = {{", *rows, "};", "", "#endif", ""]
+    return replace(exported, data="\n".join(lines).encode())
 
 
 TEXT = Exporter(
     "txt",
     Kind(
-        "a matrix from ccm", (".txt",), lambda file: INPUT_NOTE in file.text and "one row for each channel" in file.text
+        "a matrix from ccm",
+        (".txt",),
+        lambda file: f"# {INPUT_NOTE}" in file.text and "one row for each channel" in file.text,
     ),
     export_text,
-    default_space="srgb-linear",
+    default_space=_SRGB.name,
+    is_one_matrix=True,
     maps_white_exactly=True,
-    check=require_matrix,
+    check=require_invariant,
 )
-LIBCAMERA = Exporter(
-    "libcamera",
-    # A whole tuning file has these entries too, deeper down, and must not be replaced by them.
-    Kind("a libcamera table from ccm", (".json", ".yaml", ".yml"), lambda file: file.text.startswith('{\n  "ccms": [')),
-    export_libcamera,
-    default_space="srgb-linear",
-    usual_lights=tuple(
-        f"{kelvin}K" for kelvin in (2200, 2500, 2850, 3200, 3600, 4100, 4600, 5200, 5800, 6500, 8000, 10000)
-    ),
-    maps_white_exactly=True,
-    holds_white_balance=True,
-    check=_require_invariant,
+HEADER = replace(
+    TEXT,
+    name="c",
+    kind=Kind("a C header from ccm", (".h",), lambda file: INPUT_NOTE in file.text and "CCM_MATRIX_H" in file.text),
+    encode=export_header,
 )

@@ -1,5 +1,6 @@
 """`export`: choosing the format, and refusing what it cannot hold."""
 
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,16 +11,27 @@ from ccm_cli.colorimetry.spaces import Space
 from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.develop.shooting import Shooting, White
 from ccm_cli.errors import CcmError, Notice, some_of
+from ccm_cli.formats.files import note_inputs
 from ccm_cli.formats.outputs import claimed, targets, write_files
 from ccm_cli.formats.profile.icc import Label
 from ccm_cli.formats.profile.model_json import read_model
+from ccm_cli.formats.profile.sensor_json import read_sensor_data
 from ccm_cli.models.lights.chart_lights import ChartLights
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.model import FittedModel
-from ccm_cli.settings import choice, flag, setting, several
+from ccm_cli.sensors.data import SensorData
+from ccm_cli.settings import choice, file_name, flag, setting, several
 from ccm_cli.workflows.export.balanced import Balanced
 from ccm_cli.workflows.export.exporter import Exported, Exporter, ExportJob
-from ccm_cli.workflows.export.lights import chart_lights_lost, estimated_whites, sources_for_lights
+from ccm_cli.workflows.export.fixed_point import FixedPoint
+from ccm_cli.workflows.export.lights import (
+    OnChart,
+    chart_lights_lost,
+    errors_on_chart,
+    estimated_whites,
+    matched,
+    sources_for_lights,
+)
 from ccm_cli.workflows.export.registry import EXPORTERS
 from ccm_cli.workflows.inputs.options import load_space, load_white
 from ccm_cli.workflows.inputs.sources import load_lamp
@@ -31,6 +43,10 @@ def _one_line(text: str) -> str:
     return text.strip()
 
 
+def _model_of(value: object) -> FittedModel:
+    return value if isinstance(value, FittedModel) else read_model(file_name(value))
+
+
 @dataclass(frozen=True)
 class ExportOptions:
     format: str | None = setting(None, choice(*EXPORTERS))
@@ -40,6 +56,10 @@ class ExportOptions:
     camera: str | None = setting(None, _one_line)
     name: str | None = setting(None, _one_line)
     copyright: str | None = setting(None, _one_line)
+    sensor_data: Path | None = setting(None, file_name)
+    base: Path | None = setting(None, file_name)
+    fixed: FixedPoint | None = setting(None, FixedPoint.parse)
+    match: FittedModel | None = setting(None, _model_of)
     overwrite: bool = setting(False, flag)
 
 
@@ -47,14 +67,21 @@ class ExportOptions:
 class ExportResult:
     output: Path
     format: str
-    models: Mapping[Path, FittedModel]
+    models: Mapping[str, FittedModel]  # by their names
     sources: Sequence[Balanced]  # one for each light that the file holds
     exported: Exported
     notices: list[Notice]
 
+    @functools.cached_property
+    def errors(self) -> list[Stats]:
+        return [source.error(reading) for source, reading in zip(self.sources, self.exported.readings, strict=True)]
+
+    def on_chart(self, model: FittedModel) -> list[OnChart]:
+        return list(errors_on_chart(model, self.sources, self.exported.readings))
+
     def parts(self, model: FittedModel) -> list[tuple[Balanced, Stats]]:
         """What the file holds of one model, each with its error."""
-        return [pair for pair in zip(self.sources, self.exported.errors, strict=True) if pair[0].model is model]
+        return [pair for pair in zip(self.sources, self.errors, strict=True) if pair[0].model is model]
 
 
 def _exporter_of(path: Path, options: ExportOptions, count: int) -> Exporter:
@@ -70,11 +97,17 @@ def _exporter_of(path: Path, options: ExportOptions, count: int) -> Exporter:
         ("--camera", options.camera, "holds_camera_name"),
         ("--name", options.name, "holds_label"),
         ("--copyright", options.copyright, "holds_label"),
+        ("--sensor-data", options.sensor_data, "is_tuning_file"),
+        ("--base", options.base, "is_tuning_file"),
+        ("--fixed", options.fixed, "is_one_matrix"),
+        ("--match", options.match, "is_one_matrix"),
         ("a second model", count > 1, "usual_lights"),
     ):
         if given and not getattr(EXPORTERS[name], trait):
             formats = ", ".join(each.name for each in EXPORTERS.values() if getattr(each, trait))
             raise CcmError(f"{what} does not apply to {name}, only to {formats}.")
+    if options.match and options.space:
+        raise CcmError("--space does not apply with --match, where the output is the other camera's RGB.")
     if options.white and EXPORTERS[name].usual_lights:
         raise CcmError(f"--white does not apply to {name}, which records lamps. Give --light.")
     return EXPORTERS[name]
@@ -111,21 +144,40 @@ def _require_room_for_a_curve(exporter: Exporter, model: FittedModel) -> None:
         raise CcmError(f"this model {what}, which {exporter.name} cannot hold. Export it as icc, cube or clf.")
 
 
-def export(paths: Sequence[Path], output: Path, options: ExportOptions) -> ExportResult:
-    models = [read_model(path) for path in paths]
+def _sensor_data_notices(model: FittedModel, data: SensorData | None) -> list[Notice]:
+    shot = model.capture
+    if data and shot.identity.is_other_camera(data.identity):
+        raise CcmError(f"the model is for the camera {shot.camera}, but the sensor data is for {data.identity.camera}.")
+    if not (data and data.shading and shot.encoding and not shot.has_measured_shading):
+        return []
+    message = (
+        "the chart was measured without the shading that this file corrects. Calibrate with the same --sensor-data"
+    )
+    return [Notice("other-decoding", message)]
+
+
+def export(given: Sequence[Path | FittedModel], output: Path, options: ExportOptions) -> ExportResult:
+    models = list(map(_model_of, given))
+    names = [str(each) if isinstance(each, Path) else f"model {at}" for at, each in enumerate(given, 1)]
+    data = read_sensor_data(options.sensor_data) if options.sensor_data else None
+    note_inputs(filter(None, [options.base]))
     exporter = _exporter_of(output, options, len(models))
     if len(cameras := {model.capture.camera for model in models} - {""}) > 1:
         raise CcmError(f"the models are for different cameras: {' and '.join(sorted(cameras))}.")
     space = options.space or load_space(exporter.default_space or "xyz")
     with claimed(targets((output, exporter.kind)), overwrite=options.overwrite):
-        for model in models:  # before asking for a light that would not help
+        for model in (*models, *filter(None, [options.match])):  # before asking for a light that would not help
             _require_room_for_a_curve(exporter, model)
             exporter.check(Balanced(model))
         sources, notices = _sources(models, exporter, options)
+        other, remarks = matched(options.match, sources[0]) if options.match else (None, [])
+        notices += [*remarks, *_sensor_data_notices(models[0], data)]
         label = Label(options.name or sources[0].title, options.copyright, options.name is not None)
-        exported = exporter.encode(ExportJob(sources, space, options.camera, label))
+        exported = exporter.encode(
+            ExportJob(sources, space, options.camera, label, options.fixed, other, data, options.base)
+        )
         write_files({output: exported.data})
-    result = ExportResult(output, exporter.name, dict(zip(paths, models, strict=True)), sources, exported, notices)
+    result = ExportResult(output, exporter.name, dict(zip(names, models, strict=True)), sources, exported, notices)
     notices += exported.notices
     for model in models:
         if errors := [error for _, error in result.parts(model)]:

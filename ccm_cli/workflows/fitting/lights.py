@@ -31,6 +31,8 @@ from ccm_cli.workflows.parallel import Progress, Workers
 
 _INDISTINCT = 0.005  # a `white_distance` within the noise of one shot
 
+_LARGEST_CHART = 1000
+
 
 @dataclass(frozen=True, eq=False)
 class LightTable:
@@ -130,7 +132,12 @@ def fit_lights(
         [(fit.model.table_name, gate.judge(each)) for fit, each in zip(fits, evidence, strict=False)]
     )
     return Fitted(
-        replace(fits[0].model, lights=learned, expected=expected if len(expected) == len(fits) else ()),
+        replace(
+            fits[0].model,
+            lights=learned,
+            expected=expected if len(expected) == len(fits) else (),
+            patches=_patches(fits),
+        ),
         fits,
         notices + doubts,
         verdict,
@@ -140,3 +147,14 @@ def fit_lights(
 
 def _part_of(progress: Progress, index: int, count: int, done: int, total: int) -> None:
     progress(index * total + done, count * total)
+
+
+def _patches(fits: Sequence[FitResult]) -> tuple[Array, ...]:
+    """Nothing for a set of surfaces that is larger than any chart."""
+    if any(len(fit.data) > _LARGEST_CHART or fit.data.pooled or not fit.model.knows_exposure for fit in fits):
+        return ()
+    to_own = (adaptation(fit.model.white_xyz, fits[0].model.white_xyz) for fit in fits)
+    return tuple(
+        np.hstack([fit.data.rgb / fit.model.white_rgb, fit.data.xyz @ matrix.T]).round(6)
+        for fit, matrix in zip(fits, to_own, strict=True)
+    )

@@ -1,7 +1,11 @@
-"""A simulated camera module with known faults: shading from an infrared filter's angle, noise, and bad pixels."""
+"""Simulates a lab's frames of a camera module: shoot_module.py FOLDER.
+
+Its faults are known: shading that changes with the lamp, noise, black levels that its files misstate, and bad pixels.
+"""
 
 import functools
-from dataclasses import dataclass, field
+import sys
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +76,10 @@ class Module:
         near, far = seen[inner, which, channel], seen[inner + 1, which, channel]
         return near + (radius - inner) * (far - near)
 
+    def quiet(self) -> "Module":
+        """The same pixels, as a long average of frames would show them."""
+        return replace(self, gain=self.gain / 400, read_noise=0.4)
+
     def wall(self, lamp: str) -> Array:
         return self._shaded(lamp, np.ones((1, len(GRID))), np.zeros(self.size, int))
 
@@ -126,3 +134,12 @@ class Module:
             self.shoot(folder / "flats" / f"d65-{at:02}.dng", level * daylight, level / 50)
         for at in range(4):
             self.shoot(folder / "flats" / f"a-{at}.dng", 0.5 * tungsten, 0.02)
+
+
+def main(folder: Path) -> None:
+    (module := Module(size=(480, 640))).shoot_series(folder)
+    module.shoot(folder / "chart.dng", 0.7 * module.chart("D65")[0], lamp="D65")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
