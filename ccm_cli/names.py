@@ -29,6 +29,12 @@ LIMITS = {
     "noise": "the pixel noise on the neutral patches, in L*",
     "unevenness": "the spread of light over the chart, in percent",
 }
+# Those that only `evaluate` has, since they compare a shot with an earlier one.
+CHANGE_LIMITS = {
+    "drift": "the mean color difference from the baseline",
+    "gain": "the largest change in a channel's white since the model's chart shot, in percent",
+    "noise_change": "the change in pixel noise since the baseline or the model's chart shot, in percent",
+}
 # The same for `ccm sensor`.
 SENSOR_LIMITS = {
     "black_error": "how far the measured black is from the stated one, in counts",

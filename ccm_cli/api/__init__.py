@@ -2,9 +2,9 @@
 
 from ccm_cli.api.arguments import CcmWarning
 from ccm_cli.api.captures import extract, info, read_image, read_patches, to_lab, write_patches
-from ccm_cli.api.evaluation import Evaluation, evaluate
+from ccm_cli.api.evaluation import Evaluation, evaluate, trend
 from ccm_cli.api.exports import export
-from ccm_cli.api.folders import correct_folder
+from ccm_cli.api.folders import calibrate, correct_folder
 from ccm_cli.api.model import Model, fit, load_model
 from ccm_cli.api.samples import Corrected, correct, measure
 from ccm_cli.api.sensors import sensor
@@ -18,6 +18,7 @@ __all__ = [
     "Evaluation",
     "Model",
     "PatchTable",
+    "calibrate",
     "correct",
     "correct_folder",
     "evaluate",
@@ -31,5 +32,6 @@ __all__ = [
     "read_patches",
     "sensor",
     "to_lab",
+    "trend",
     "write_patches",
 ]

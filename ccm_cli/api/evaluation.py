@@ -1,6 +1,5 @@
 """Measuring a model's error."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,15 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccm_cli.api.arguments import FileName, Frames, Image, given, path_of, public, several_inputs
+from ccm_cli.api.arguments import FileName, Frames, Image, as_printed, given, path_of, public, several_inputs, warn
 from ccm_cli.api.model import Model
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.statistics import Stats
 from ccm_cli.errors import CcmError, Notice, some_of
 from ccm_cli.patches import PatchTable
-from ccm_cli.present.documents import evaluation_document, plain
+from ccm_cli.present.documents import evaluation_document
 from ccm_cli.present.evaluation import evaluation_files
 from ccm_cli.present.junit import failing_junit
+from ccm_cli.present.trend import trend_document, trend_files
 from ccm_cli.record import Identity
 from ccm_cli.settings import parsed
 from ccm_cli.workflows.batch.task import Listener, Outcome
@@ -24,6 +24,7 @@ from ccm_cli.workflows.evaluating import run as workflow
 from ccm_cli.workflows.evaluating.judging import Judgment, Measurement, measurement_of
 from ccm_cli.workflows.inputs.model_argument import load_model_or_profile
 from ccm_cli.workflows.inputs.profiles import Profile
+from ccm_cli.workflows.trend import TrendSettings, find_trend
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +107,7 @@ class Evaluation:
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `ccm evaluate --json` prints."""
-        return json.loads(json.dumps({**evaluation_document(self._whole), "warnings": self.warnings}, default=plain))
+        return as_printed(evaluation_document(self._whole), self.warnings)
 
     def __repr__(self) -> str:
         means = (
@@ -150,6 +151,8 @@ def evaluate(
     junit: FileName | None = None,
     csv: FileName | None = None,
     report: FileName | None = None,
+    markdown: FileName | None = None,
+    history: FileName | None = None,
     overwrite: bool = False,
     **maxima: float,
 ) -> Evaluation:
@@ -173,3 +176,18 @@ def evaluate(
     if not any(map(measurement_of, whole.outcomes)):
         raise CcmError(whole.outcomes[0].message)
     return Evaluation(whole)
+
+
+@public
+def trend(
+    history: FileName,
+    *,
+    report: FileName | None = None,
+    suggest_limits: FileName | None = None,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """The steps and slow drifts in a history, as `ccm trend --json` prints them. Warnings come as CcmWarning."""
+    settings = given(TrendSettings)
+    found = find_trend(path_of("history", history), settings, trend_files(settings))
+    warn(found.notices)
+    return as_printed(trend_document(found), found.notices)

@@ -10,6 +10,7 @@ from ccm_cli.cli import options
 from ccm_cli.cli.command import CommandWithJunit
 from ccm_cli.cli.session import Session
 from ccm_cli.cli.swatches import show_patches, show_verdict
+from ccm_cli.names import CHANGE_LIMITS
 from ccm_cli.present.documents import evaluation_document
 
 if TYPE_CHECKING:
@@ -30,10 +31,12 @@ if TYPE_CHECKING:
 @options.file(
     "--baseline", "FILE", "An earlier capture, its table, or the folder from calibrate, to measure drift from."
 )
-@options.limit("--max-drift", "X", "A limit on the mean difference from the baseline.")
+@options.maxima(CHANGE_LIMITS)
 @options.junit
 @options.written("--csv", "FILE.csv", "Write each patch's measured and reference Lab.")
 @options.report
+@options.written("--markdown", "FILE.md", "Write the results for a CI job's summary page.")
+@options.written("--history", "runs.csv", "Add a row for each input to this file, which ccm trend reads.")
 @options.extraction
 @options.batch
 @options.overwrite

@@ -24,6 +24,7 @@ from ccm_cli.cli import (
     measure,
     sensor,
     simulate,
+    trend,
 )
 from ccm_cli.cli.session import BAD_INPUT, OUR_FAULT, Session
 from ccm_cli.errors import CcmError, unknown
@@ -49,7 +50,21 @@ def ccm() -> None:
     """
 
 
-for _module in (extract, fit, apply, evaluate, compare, simulate, export, calibrate, correct, measure, sensor, info):
+for _module in (
+    extract,
+    fit,
+    apply,
+    evaluate,
+    compare,
+    simulate,
+    export,
+    calibrate,
+    correct,
+    measure,
+    sensor,
+    trend,
+    info,
+):
     ccm.add_command(_module.command)
 
 

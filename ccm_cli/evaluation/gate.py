@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from ccm_cli.errors import Notice, some_of, spelled
 from ccm_cli.evaluation.evidence import Coverage, Evidence
 from ccm_cli.evaluation.quality import Quality
+from ccm_cli.names import CHANGE_LIMITS
 
 FAILED, NOT_MEASURED, PASSED, MEASURED = SEVERITY = ("Failed", "Not measured", "Passed", "Measured")
 MAX_EXCLUDED = 0.1
@@ -50,7 +51,7 @@ def joint_verdict(parts: Sequence[tuple[str, Verdict]]) -> Verdict:
 @dataclass(frozen=True)
 class Gate:
     metric: str = "de00"
-    bounds: Mapping[str, float] = field(default_factory=dict)  # by the names of `names.LIMITS`, and drift
+    bounds: Mapping[str, float] = field(default_factory=dict)  # by the names in `names`
     max_excluded: float | None = None
     presets: tuple[str, ...] = ()  # the built-in limits among its sources. A standard excuses no patch for its color
     files: tuple[str, ...] = ()  # and the names of the others
@@ -68,9 +69,11 @@ class Gate:
         return MAX_EXCLUDED if self.max_excluded is None else self.max_excluded
 
     def for_fits(self) -> "Gate":
-        """A fit has no baseline to drift from."""
-        bounds = {name: bound for name, bound in self.bounds.items() if name != "drift"}
-        unused = [Notice("unused-limit", "max_drift applies to evaluate only")] * (bounds != self.bounds)
+        """A fit has no earlier shot to compare with."""
+        bounds = {name: bound for name, bound in self.bounds.items() if name not in CHANGE_LIMITS}
+        unused = [
+            Notice("unused-limit", f"max_{name} applies to evaluate only") for name in self.bounds if name not in bounds
+        ]
         return replace(
             self, bounds=bounds, limits_excluded=self.max_excluded is not None, notices=(*self.notices, *unused)
         )

@@ -18,7 +18,7 @@ from typing import Any
 from ccm_cli.errors import CcmError
 
 _CLAIM = re.compile(r"\.ccm-[0-9a-f]{12}\.lock")
-_TRIES = 4
+_TRIES, _PATIENT_TRIES = 4, 500  # the second take two minutes
 
 
 def _lock(path: Path) -> Any:
@@ -79,16 +79,17 @@ def _stake(folder: Path, names: list[str], stack: contextlib.ExitStack) -> Path:
 
 
 @contextlib.contextmanager
-def claiming(paths: Sequence[Path], root: Path | None = None) -> Iterator[None]:
+def claiming(paths: Sequence[Path], root: Path | None = None, *, waits: bool = False) -> Iterator[None]:
     """Hold these real paths while the block runs. `root` is a folder that most of them lie under."""
     listed = [*paths, *([root / ".ccm"] if root else [])]
-    for attempt in range(1, _TRIES + 1):
+    tries = _PATIENT_TRIES if waits else _TRIES
+    for attempt in range(1, tries + 1):
         with contextlib.ExitStack() as stack:
             # Each run claims first and looks afterward, so of two runs at least one sees the other.
             own = [_stake(folder, names, stack) for folder, names in _by_top_folder(listed).items()]
             if (taken := _claimed_by_others(paths, own)) is None:
                 yield
                 return
-        if attempt < _TRIES:  # both may have seen the other and stepped back
-            time.sleep(random.uniform(0, 0.05))
+        if attempt < tries:  # both may have seen the other and stepped back
+            time.sleep(random.uniform(0, 0.05 * min(attempt, 10) if waits else 0.05))
     raise CcmError(f"{taken}: another ccm run is writing this file. Wait for it to end, or choose another output name.")

@@ -72,6 +72,10 @@ class Sheet:
         values = self._slow_numbers(cells, columns, optional)
         return values.reshape(-1, len(columns))
 
+    def numbers_or_blanks(self, column: int) -> Array:
+        """An empty cell is NaN, and any other that is no number is an error."""
+        return self.numbers([column], np.array([not row[column].strip() for row in self.rows]))[:, 0]
+
     def _slow_numbers(self, cells: list[str], columns: Sequence[int], optional: Array | None) -> Array:
         def where(index: int) -> str:
             row, column = divmod(index, len(columns))

@@ -157,6 +157,18 @@ SUMMARY = Kind(
     (".csv",),
     lambda file: file.has_columns("capture", "status", "patches_used"),
 )
+HISTORY = Kind(
+    "a history from ccm evaluate",
+    (".csv",),
+    lambda file: file.has_columns("verdict", "capture_id"),
+    "ccm trend reads it.",
+)
+UNITS = Kind("a table of units", (".csv",), lambda file: file.has_columns("capture", "status", "golden_error"))
+MARKDOWN_MARK, LIMITS_MARK = "<!-- ccm -->", "# Suggested by ccm trend"
+MARKDOWN = Kind("a ccm summary in Markdown", (".md", ".markdown"), lambda file: MARKDOWN_MARK.encode() in file.tail)
+SUGGESTED_LIMITS = Kind(
+    "a limits file from ccm trend", (".yaml", ".yml"), lambda file: file.text.startswith(LIMITS_MARK)
+)
 SAMPLE_COLORS = Kind("a table from ccm measure", (".csv",), lambda file: file.has_columns("capture", "region", "L_std"))
 REPORT = Kind("a ccm report in HTML", (".html", ".htm"), lambda file: b"<footer>ccm " in file.tail)
 JUNIT = Kind("a ccm JUnit file", (".xml",), lambda file: re.search(r'<testsuite [^>]*name="ccm ', file.text))
@@ -173,7 +185,7 @@ ICC_PROFILE = Kind(
     "an ICC profile", (".icc", ".icm"), lambda file: file.head[36:40] == b"acsp", "ccm evaluate can judge it."
 )
 
-_NAMED_IN_ERRORS = (MODEL, SENSOR_DATA, RAW_FILE, PICTURE, ICC_PROFILE, REPORT, JUNIT, PATCH_TABLE)
+_NAMED_IN_ERRORS = (MODEL, SENSOR_DATA, RAW_FILE, PICTURE, ICC_PROFILE, REPORT, JUNIT, HISTORY, PATCH_TABLE)
 
 
 def kind_of(path: Path) -> Kind | None:

@@ -157,10 +157,12 @@ def _make_folder(folder: Path, stack: contextlib.ExitStack, named: Path) -> None
 
 
 @contextlib.contextmanager
-def claimed(wanted: Sequence[Target], *, overwrite: bool = False, folder: Path | None = None) -> Iterator[None]:
+def claimed(
+    wanted: Sequence[Target], *, overwrite: bool = False, folder: Path | None = None, waits: bool = False
+) -> Iterator[None]:
     """Check a run's outputs, and keep other runs from them while the block runs.
 
-    `folder` is one that holds them all.
+    `folder` is one that holds them all. A run that `waits` lets another that holds them finish.
     """
     check_targets(wanted, overwrite)
     named = {Path(os.path.realpath(each.path)): each.path for each in wanted if not is_stream(each.path)}
@@ -168,7 +170,7 @@ def claimed(wanted: Sequence[Target], *, overwrite: bool = False, folder: Path |
     with contextlib.ExitStack() as stack:
         for parent, path in ({root: folder} if root and folder else {p.parent: n for p, n in named.items()}).items():
             _make_folder(parent, stack, path)
-        stack.enter_context(claiming(list(named), root))
+        stack.enter_context(claiming(list(named), root, waits=waits))
         _clear_leftovers(named)
         stack.callback(_clear_leftovers, named)
         yield
@@ -236,6 +238,16 @@ def remove_own(path: Path, kind: Kind) -> None:
     with contextlib.suppress(OSError):
         if path.is_file() and not path.is_symlink() and kind.describes(path):
             path.unlink()
+
+
+def update(path: Path, kind: Kind, change: Callable[[bytes], bytes], *, overwrite: bool = False) -> None:
+    """For a file that many runs add to. They take turns, and each leaves it whole even if it is killed."""
+    with claimed([Target(path, kind)], overwrite=overwrite, waits=True):
+        try:
+            content = path.read_bytes() if kind.describes(path) else b""
+        except OSError as error:
+            raise CcmError(f"{path}: cannot be read: {reason(error)}.") from None
+        write_files({path: change(content)})
 
 
 def save(path: Path, kind: Kind, data: bytes, *, overwrite: bool = False) -> None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:  # each command imports only its own workflow
     from ccm_cli.workflows.apply.file_job import Delivered
     from ccm_cli.workflows.batch.task import Batch, Outcome
+    from ccm_cli.workflows.calibrate import Calibration
     from ccm_cli.workflows.compare import Comparison
     from ccm_cli.workflows.correct.run import Correction
     from ccm_cli.workflows.evaluating.judging import Judgment
@@ -82,6 +83,11 @@ def fit_document(fitted: Fitted) -> Document:
         "noise": noise_document(model),
         "cannot_adapt": model.cannot_adapt or None,
     }
+
+
+def calibration_document(result: Calibration) -> Document:
+    fit = {**fit_document(result.fitted), "factory": result.factory} if result.fitted else {}
+    return extraction_document(result.extracted) | fit
 
 
 def comparison_document(comparison: Comparison) -> Document:
@@ -180,12 +186,13 @@ def _judgment_keys(evaluation: EvaluationRun, outcome: Outcome[Judgment]) -> Doc
         "missing": result.missing if result else (),
         "levels": seen.grades if seen else [],
         "light": seen and seen.light,
+        "state": seen and seen.state,
         "normalization": {"stops": seen.stops, "gains": seen.gains} if seen and seen.gains is not None else None,
     }
     if evaluation.settings.baseline is not None:
         drift = seen.drift if seen else None
         data["causes"] = drift.causes if drift else []
-        data["drift"] = drift and {name: value for name, value in vars(drift).items() if name != "causes"}
+        data["drift"] = drift and {name: value for name, value in vars(drift).items() if name not in ("causes", "pair")}
     return data
 
 

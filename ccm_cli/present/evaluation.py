@@ -8,13 +8,14 @@ from ccm_cli.errors import Notice, some_of
 from ccm_cli.evaluation.gate import FAILED, NOT_MEASURED, SEVERITY
 from ccm_cli.evaluation.standards import ONLY_COLOR
 from ccm_cli.formats.delimited import format_rows
-from ccm_cli.formats.kinds import JUNIT, PATCH_RESULTS, REPORT
+from ccm_cli.formats.kinds import JUNIT, MARKDOWN, PATCH_RESULTS, REPORT
 from ccm_cli.formats.outputs import Product, products
 from ccm_cli.formats.text import encode
 from ccm_cli.models.model import FittedModel
 from ccm_cli.names import METRIC_TITLES
 from ccm_cli.present import summaries
 from ccm_cli.present.junit import Case, encode_junit
+from ccm_cli.present.markdown import encode_markdown
 from ccm_cli.present.report.content import Patches, Report, Section, Table
 from ccm_cli.present.reporting import encode_report, model_settings
 from ccm_cli.workflows.batch.task import Outcome
@@ -26,11 +27,14 @@ _MOST_DETAILED_SHOTS = 8
 
 def evaluation_files(settings: EvaluateSettings) -> list[Product[EvaluationRun]]:
     return products(
-        (settings.junit, JUNIT, _junit), (settings.report, REPORT, _report_page), (settings.csv, PATCH_RESULTS, _csv)
+        (settings.junit, JUNIT, _junit),
+        (settings.report, REPORT, _report_page),
+        (settings.csv, PATCH_RESULTS, _csv),
+        (settings.markdown, MARKDOWN, _markdown),
     )
 
 
-def result_lines(result: Outcome[Judgment], evaluation: EvaluationRun) -> list[str]:
+def result_lines(result: Outcome[Judgment], evaluation: EvaluationRun, *, with_drift: bool = True) -> list[str]:
     lines = [result.message] if result.message else []
     if result.value is None or (seen := result.value.measurement) is None:
         return lines
@@ -46,15 +50,17 @@ def result_lines(result: Outcome[Judgment], evaluation: EvaluationRun) -> list[s
         evaluation.settings.shooting.names_light and bool(seen.light.cct)
     )
     lines += _normalization_lines(seen)
-    return lines + (summaries.drift_lines(seen.drift, evaluation.settings.gate.metric) if seen.drift else [])
+    return lines + (
+        summaries.drift_lines(seen.drift, evaluation.settings.gate.metric) if seen.drift and with_drift else []
+    )
 
 
 def _normalization_lines(seen: Measurement) -> list[str]:
     if seen.gains is None:
         return []
-    red, _, blue = seen.gains / seen.gains[1] - 1
+    red, _, blue = seen.gains[1] / seen.gains - 1  # the shot's change, which the gains undo
     balance = f", red by {red:+.1%} and blue by {blue:+.1%}" if red or blue else ""
-    return [f"normalized: exposure changed by {seen.stops:+.2f} stop{balance}"]
+    return [f"normalized: exposure changed by {0 - seen.stops:+.2f} stop{balance}, which was taken out"]
 
 
 def grade_lines(seen: Measurement | None) -> list[str]:
@@ -63,26 +69,42 @@ def grade_lines(seen: Measurement | None) -> list[str]:
 
 
 def results_table(evaluation: EvaluationRun) -> Table:
-    blank = ["–"] * len(summaries.STATS_HEADER)
-    rows = [
-        [
-            str(result.input),
-            word_of(result),
-            *(summaries.stats_cells(seen.stats) if (seen := measurement_of(result)) else blank),
-        ]
-        for result in evaluation.outcomes
-    ]
+    """The error's statistics, and then every measure that has a limit."""
+    gate, rows = evaluation.settings.gate, []
+    blank = ["–"] * (len(summaries.STATS_HEADER) + len(gate.bounds))
+    for result in evaluation.outcomes:
+        seen = measurement_of(result)
+        cells = [*summaries.stats_cells(seen.stats), *(_limited(seen, name) for name in gate.bounds)] if seen else blank
+        rows.append([str(result.input), word_of(result), *cells])
     rows += [[str(each.input), "Passed over", *blank] for each in evaluation.passed_over]
-    return Table([METRIC_TITLES[evaluation.settings.gate.metric], "verdict", *summaries.STATS_HEADER], rows, 2)
+    limited = (f"{name}≤{bound:g}" for name, bound in gate.bounds.items())
+    note = "A ! marks a figure that is over its limit." * any(row[1] == FAILED for row in rows)
+    return Table([METRIC_TITLES[gate.metric], "verdict", *summaries.STATS_HEADER, *limited], rows, 2, note)
+
+
+def _limited(seen: Measurement, name: str) -> str:
+    value = seen.quality.values.get(name)
+    return "–" if value is None else f"{'!' * (name in seen.verdict.failed)}{value:.2f}"
 
 
 def _sections(result: Outcome[Judgment], evaluation: EvaluationRun) -> list[Section]:
-    lines, gate = result_lines(result, evaluation), evaluation.settings.gate
+    lines, gate = result_lines(result, evaluation, with_drift=False), evaluation.settings.gate
     if (seen := measurement_of(result)) is None:
         return [Section(str(result.input), lines, result.view)]
     patches = Patches("measured", seen.data, seen.predicted, seen.errors, gate.bounds.get("worst"))
     measures = summaries.measures_table(seen.quality, gate, seen.verdict)
     sections = [Section(str(result.input), lines, result.view, patches, measures)]
+    if seen.drift:
+        from ccm_cli.present.report.history_plots import against_baseline
+
+        sections.insert(
+            0,
+            Section(
+                f"{result.input} against the baseline",
+                summaries.drift_lines(seen.drift, gate.metric),
+                pictures=against_baseline(seen.drift.pair),
+            ),
+        )
     if seen.grades:
         rows = [[grade.standard, grade.level or "none", grade.held_back_by] for grade in seen.grades]
         note = " ".join([ONLY_COLOR, *(f"{grade.standard}: {grade.source}" for grade in seen.grades)])
@@ -133,6 +155,15 @@ def _report_page(evaluation: EvaluationRun) -> bytes:
         title, settings = f"Evaluation of the model {subject.spec}", settings | model_settings(subject)
         report = replace(report, title=title, stages=subject.stages, details=subject.details, settings=settings)
     return encode_report(report)
+
+
+def _markdown(evaluation: EvaluationRun) -> bytes:
+    ordered = sorted(evaluation.outcomes, key=lambda result: SEVERITY.index(word_of(result)))
+    lists = [(str(result.input), result_lines(result, evaluation)) for result in ordered]
+    warnings = [f"{notice.message} [{notice.code}]" for notice in evaluation.warnings]
+    opening = _headline(evaluation, ordered[0]), summaries.standard_of(evaluation.settings.gate)
+    title = f"{word_of(ordered[0])}: evaluation with {evaluation.title}"
+    return encode_markdown(title, opening, results_table(evaluation), [*lists, ("Warnings", warnings)])
 
 
 def _warning_lines(notices: Sequence[Notice]) -> list[str]:

@@ -11,7 +11,7 @@ from ccm_cli.evaluation.gate import MEASURED, SEVERITY, Gate, Verdict
 from ccm_cli.evaluation.quality import Quality
 from ccm_cli.formats.settings.limits import standards
 from ccm_cli.models.model import FittedModel
-from ccm_cli.names import LIMITS, METRIC_TITLES
+from ccm_cli.names import CHANGE_LIMITS, LIMITS, METRIC_TITLES
 from ccm_cli.present.diagnoses import shot_lines
 from ccm_cli.present.noise import noise_lines
 from ccm_cli.present.report.content import Table
@@ -19,7 +19,7 @@ from ccm_cli.workflows.compare import Comparison
 from ccm_cli.workflows.fitting.chartless import FactoryError
 
 STATS_HEADER = ("n", "mean", "median", "p90", "p95", "max")
-_MEANINGS = LIMITS | {"drift": "the mean color difference from the baseline"}
+_MEANINGS = LIMITS | CHANGE_LIMITS
 
 
 def stats_cells(stats: Stats) -> list[str]:
@@ -107,7 +107,7 @@ def measures_table(quality: Quality, gate: Gate, verdict: Verdict) -> Table:
 
 def drift_lines(drift: Drift, metric: str) -> list[str]:
     opening = f"Drift from the baseline: mean {METRIC_TITLES[metric]} {drift.mean:.2f}"
-    if drift.within_noise:
+    if drift.within_noise and not drift.causes:
         return [f"{opening}, which is within the shots' noise ({drift.noise:.2f})."]
     causes = [f"{cause.cause}: {cause.message} (effect {cause.effect:.2f})" for cause in drift.causes]
     return [opening + (". Its causes, largest first:" if causes else ", with no cause that stands out."), *causes]

@@ -7,13 +7,14 @@ from pathlib import Path
 from ccm_cli.errors import CcmError
 from ccm_cli.formats.captures import Capture
 from ccm_cli.formats.kinds import MODEL, OVERLAY, PATCH_TABLE, REPORT
-from ccm_cli.formats.outputs import claimed, remove_own, require_folder_name, targets, write_files
+from ccm_cli.formats.outputs import Target, claimed, remove_own, require_folder_name, targets, write_files
 from ccm_cli.formats.picture.overlay_file import overlay_file
 from ccm_cli.formats.profile.model_json import encode_model
 from ccm_cli.formats.table.tables import decode_table, encode_table
 from ccm_cli.models.method import Traits
 from ccm_cli.models.registry import Spec, parse_spec
 from ccm_cli.patches import PatchTable, label_numbers
+from ccm_cli.settings import flag, setting
 from ccm_cli.workflows.batch.task import Listener
 from ccm_cli.workflows.compare import Comparison, compare, scored_row
 from ccm_cli.workflows.extract import Extracted, ExtractSettings, extract, load_extractor
@@ -21,7 +22,7 @@ from ccm_cli.workflows.fitting.chartless import FactoryError, factory_error
 from ccm_cli.workflows.fitting.lights import Fitted
 from ccm_cli.workflows.fitting.run import FitSettings, fit_model
 from ccm_cli.workflows.fitting.table import FitOptions, FitResult
-from ccm_cli.workflows.parallel import Workers
+from ccm_cli.workflows.parallel import Progress, Workers
 
 OUTPUTS = {"patches.csv": PATCH_TABLE, "overlay.png": OVERLAY, "model.json": MODEL, "report.html": REPORT}
 FAILED_OVERLAY = "overlay-failed.png"
@@ -32,6 +33,7 @@ _PEERS = ("lcc", "rpcc-2", "nhppcc-4")  # what the report sets the model beside
 class CalibrateSettings:
     extracting: ExtractSettings = field(default_factory=ExtractSettings)
     fitting: FitSettings = field(default_factory=FitSettings)
+    each: bool = setting(False, flag)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,38 +62,63 @@ def calibrate(
     `measured` hears of the patches before the fit, whose failure their warnings may explain.
     """
     require_folder_name(folder, ", ".join(OUTPUTS))
-    extracting, failed_overlay = settings.extracting, folder / FAILED_OVERLAY
-    table_path, overlay_path, model_path, report_path = (folder / name for name in OUTPUTS)
-    wanted = targets(*((folder / name, kind) for name, kind in OUTPUTS.items()), (failed_overlay, OVERLAY))
+    extracting, wanted = settings.extracting, folder_targets(folder)
     extractor = load_extractor(extracting.finding, draw=True)
     listed = extractor.decoder.inputs_among(inputs, extracting.batch, wanted)
     with claimed(wanted, overwrite=extracting.overwrite, folder=folder):
         measured(extracted := extract(listed, extractor, extracting, listener, by_light=True))
-        views = [outcome.view for outcome in extracted.outcomes]
-        if extracted.table is None:
-            write_files(overlay_file(failed_overlay, views))
-            return Calibration(settings, extracted)
-        try:
-            table_file = encode_table(extracted.table, table_path)[0]
-            # From the file's content, so that the model is the very one that `fit` would make of it.
-            fitted, peers = _fitted(decode_table(table_file, table_path), settings.fitting, listener)
-        except CcmError as error:
-            write_files(overlay_file(failed_overlay, views))
-            kept = f" The other files in {folder} are from an earlier run." if model_path.exists() else ""
-            raise CcmError(f"{error} {failed_overlay} shows what was measured.{kept}") from None
-        matrices = next(outcome.value.factory for outcome in extracted.outcomes if outcome.value)
-        calibration = Calibration(settings, extracted, fitted, factory_error(matrices, fitted.fits[0]), peers)
-        files = {model_path: encode_model(fitted.model), table_path: table_file, report_path: report(calibration)}
-        write_files(files | overlay_file(overlay_path, views))
-        remove_own(failed_overlay, OVERLAY)
+        with Workers(extracting.batch.jobs) as workers:
+            return fit_into(folder, extracted, settings, report, workers, listener.progress)
+
+
+def folder_targets(folder: Path) -> list[Target]:
+    return targets(*((folder / name, kind) for name, kind in OUTPUTS.items()), (folder / FAILED_OVERLAY, OVERLAY))
+
+
+def fit_into(
+    folder: Path,
+    extracted: Extracted,
+    settings: CalibrateSettings,
+    report: Callable[[Calibration], bytes],
+    workers: Workers,
+    progress: Progress = lambda *_: None,
+) -> Calibration:
+    """The folder has been claimed."""
+    table_path, overlay_path, model_path, report_path = (folder / name for name in OUTPUTS)
+    views, failed_overlay, fitting = (
+        [each.view for each in extracted.outcomes],
+        folder / FAILED_OVERLAY,
+        settings.fitting,
+    )
+    if extracted.table is None:
+        write_files(overlay_file(failed_overlay, views))
+        return Calibration(settings, extracted)
+    try:
+        table_file, table, fitted = fit_as_saved(extracted.table, table_path, fitting, workers, progress)
+        first_light = table.take(label_numbers(table.column("light_number")) == 0)
+        peers = (
+            None
+            if settings.each
+            else _beside_peers(first_light, fitting.spec, fitted.fits[0], fitting.options, workers)
+        )
+    except CcmError as error:
+        write_files(overlay_file(failed_overlay, views))
+        kept = f" The other files in {folder} are from an earlier run." if model_path.exists() else ""
+        raise CcmError(f"{error} {failed_overlay} shows what was measured.{kept}") from None
+    matrices = next(outcome.value.factory for outcome in extracted.outcomes if outcome.value)
+    calibration = Calibration(settings, extracted, fitted, factory_error(matrices, fitted.fits[0]), peers)
+    files = {model_path: encode_model(fitted.model), table_path: table_file, report_path: report(calibration)}
+    write_files(files | overlay_file(overlay_path, views))
+    remove_own(failed_overlay, OVERLAY)
     return calibration
 
 
-def _fitted(table: PatchTable, settings: FitSettings, listener: Listener) -> tuple[Fitted, Comparison | None]:
-    with Workers(settings.batch.jobs) as workers:
-        fitted = fit_model([table], replace(settings, light=()), workers, listener.progress)  # the table has the lamps
-        first_light = table.take(label_numbers(table.column("light_number")) == 0)
-        return fitted, _beside_peers(first_light, settings.spec, fitted.fits[0], settings.options, workers)
+def fit_as_saved(
+    table: PatchTable, path: Path, settings: FitSettings, workers: Workers, progress: Progress
+) -> tuple[bytes, PatchTable, Fitted]:
+    """From the file's content, so that the model is the very one that `fit` would make of it."""
+    table = decode_table(content := encode_table(table, path)[0], path)
+    return content, table, fit_model([table], replace(settings, light=()), workers, progress)  # it has the lamps
 
 
 def _beside_peers(

@@ -79,6 +79,7 @@ def join_captures(
         )
     if len(bodies := {body_of(table.record().serial) for table in tables} - {""}) > 1:
         message = f"the captures are from {len(bodies)} bodies of this camera, so the table suits none of them exactly"
+        message += ". ccm calibrate --each makes a model for each, and one for all"
         notices.append(Notice("mixed-cameras", message))
     if len(set(names := [table.record().capture for table in tables])) < len(names):  # from different folders
         tables = [table.with_record(CaptureRecord(f"{names[at]} ({at + 1})")) for at, table in enumerate(tables)]

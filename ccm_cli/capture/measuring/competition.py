@@ -5,6 +5,9 @@ may use some glare, a wrong black level and a slope of the light, since few shot
 wins only by what those cannot explain, and they are then measured on what it leaves.
 """
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from ccm_cli.arrays import Array
@@ -12,7 +15,7 @@ from ccm_cli.capture.measuring.expectation import Expectation
 from ccm_cli.capture.measuring.explanations import FLOOR, Explanation, Family, Kind, Seen, rivals, usual_patterns
 
 _NOISES = np.geomspace(0.004, 0.25, 13)  # of a patch, relative to its value. The likeliest is taken
-_LEAST_EVIDENCE = 6.0  # as the logarithm of the odds
+LEAST_EVIDENCE = 6.0  # as the logarithm of the odds
 _MOST_FAULTS, _MOST_PATCHES = 5, 160
 # A patch's brightness is less sure than its color, and the tilt within it is surer than either.
 _LESS_GRAY, _TILT_WEIGHT = np.eye(4) - np.pad(np.full((3, 3), 0.4 / 3), (0, 1)), 2.0
@@ -33,17 +36,19 @@ _BARS = {
 class _Account:
     """The residual, and the patterns that have been granted to explain it. Both are whitened and flat."""
 
-    def __init__(self, residual: Array, granted: Array) -> None:
-        self.residual, self.granted = residual, granted
+    def __init__(self, residual: Array, granted: Array, noises: Array) -> None:
+        self.residual, self.granted, self.noises = residual, granted, noises
         self.axes, lengths, _ = np.linalg.svd(granted, full_matrices=False)
-        self.taken = lengths**2 / (lengths**2 + _NOISES[:, None] ** 2)  # (noises, k)
+        self.taken = lengths**2 / (lengths**2 + self.noises[:, None] ** 2)  # (noises, k)
         self.along = residual @ self.axes
-        self.misfit = (residual @ residual - self.taken @ self.along**2) / _NOISES**2
-        self.cost = 2 * len(residual) * np.log(_NOISES) + np.log1p(lengths**2 / _NOISES[:, None] ** 2).sum(axis=1)
+        self.misfit = (residual @ residual - self.taken @ self.along**2) / self.noises**2
+        self.cost = 2 * len(residual) * np.log(self.noises) + np.log1p(lengths**2 / self.noises[:, None] ** 2).sum(
+            axis=1
+        )
 
     def best_form(self, patterns: Array, family: Family) -> tuple[float, int]:
         """Of (forms, rows, amounts), with the evidence for the whole family."""
-        shared, variance = patterns.swapaxes(1, 2) @ self.axes, _NOISES[:, None, None] ** 2
+        shared, variance = patterns.swapaxes(1, 2) @ self.axes, self.noises[:, None, None] ** 2
         taken = shared * self.taken[:, None, None]
         gram = (patterns.swapaxes(1, 2) @ patterns - taken @ shared.swapaxes(1, 2)) / variance[..., None]
         gram += np.eye(patterns.shape[2])
@@ -56,7 +61,7 @@ class _Account:
 
     @property
     def noise(self) -> float:
-        return float(_NOISES[np.argmin(self.misfit + self.cost)])
+        return float(self.noises[np.argmin(self.misfit + self.cost)])
 
     @property
     def amounts(self) -> Array:
@@ -66,6 +71,37 @@ class _Account:
     @property
     def left(self) -> float:
         return float(np.square(self.residual - self.granted @ self.amounts).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """All whitened and flat."""
+
+    residual: Array
+    usual: Array  # (rows, amounts) that every account may use
+    families: Mapping[Family, Array]  # each one's (forms, rows, amounts)
+    noises: Array
+
+    def account_with(self, chosen: Sequence[tuple[Family, int]]) -> _Account:
+        granted = np.hstack([*(self.families[family][form] for family, form in chosen), self.usual])
+        return _Account(self.residual, granted, self.noises)
+
+    def winners(self) -> list[tuple[Family, int]]:
+        """Each with its best form, in the order in which they won."""
+        winners: list[tuple[Family, int]] = []
+        for _ in range(_MOST_FAULTS):
+            account, won = self.account_with(winners), {family.kind for family, _ in winners} - {Kind.ODD_PATCH}
+            won |= _BANDS if won & _BANDS else set()
+            bids = {each: account.best_form(own, each) for each, own in self.families.items() if each.kind not in won}
+            if not bids or bids[best := max(bids, key=lambda family: bids[family][0])][0] < LEAST_EVIDENCE:
+                break
+            winners.append((best, bids[best][1]))
+        return winners
+
+    def without(self, winners: Sequence[tuple[Family, int]], index: int) -> tuple[_Account, float]:
+        """The account of the other winners, and this one's evidence beside it. A later one may make it needless."""
+        account, family = self.account_with([*winners[:index], *winners[index + 1 :]]), winners[index][0]
+        return account, account.best_form(self.families[family], family)[0]
 
 
 def explain(seen: Seen, expected: Expectation) -> tuple[list[Explanation], float]:
@@ -91,27 +127,15 @@ def explain(seen: Seen, expected: Expectation) -> tuple[list[Explanation], float
         residual, usual = (each[np.arange(len(residual)) % 4 < 3] for each in (residual, usual))
         families = {family: each[:, np.arange(each.shape[1]) % 4 < 3] for family, each in families.items()}
 
-    def account_with(chosen: list[tuple[Family, int]]) -> _Account:
-        return _Account(residual, np.hstack([*(families[family][form] for family, form in chosen), usual]))
-
-    winners: list[tuple[Family, int]] = []
-    for _ in range(_MOST_FAULTS):
-        account, won = account_with(winners), {family.kind for family, _ in winners} - {Kind.ODD_PATCH}
-        won |= _BANDS if won & _BANDS else set()
-        bids = {each: account.best_form(families[each], each) for each in families if each.kind not in won}
-        best = max(bids, key=lambda family: bids[family][0])
-        if bids[best][0] < _LEAST_EVIDENCE:
-            break
-        winners.append((best, bids[best][1]))
-
-    whole, found = account_with(winners), []
+    contest = Contest(residual, usual, families, _NOISES)
+    winners = contest.winners()
+    whole, found = contest.account_with(winners), []
     amounts = np.split(whole.amounts, np.cumsum([family.patterns.shape[3] for family, _ in winners]))
     for index, (family, form) in enumerate(winners):
-        # A later winner may have made an earlier one needless.
-        without = account_with(winners[:index] + winners[index + 1 :])
-        evidence, share = without.best_form(families[family], family)[0], 1 - whole.left / without.left
+        without, evidence = contest.without(winners, index)
+        share = 1 - whole.left / without.left
         change = family.patterns[form, :, :3] @ amounts[index]
         size, (least_size, least_share) = family.size(amounts[index], change), _BARS.get(family.kind, (np.inf, 1))
-        if evidence >= _LEAST_EVIDENCE and abs(size) >= least_size and share >= least_share:
+        if evidence >= LEAST_EVIDENCE and abs(size) >= least_size and share >= least_share:
             found.append(Explanation(family.kind, size, change * seen.white, evidence))
     return sorted(found, key=lambda each: -each.evidence), whole.noise

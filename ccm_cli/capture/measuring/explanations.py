@@ -27,6 +27,8 @@ class Kind(Enum):
     POWER = auto()  # the exponent, less 1
     FADING = auto()  # the share of their color that the patches have lost
     ODD_PATCH = auto()
+    GLARE = auto()  # as a share of the white. Only a baseline tells this and the next apart
+    BLACK = auto()  # likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +93,7 @@ def _of_light(seen: Seen, colors: Array, light: Callable[[Array], Array]) -> Arr
 def usual_patterns(seen: Seen, expected: Expectation, colors: Array) -> Array:
     """(n, 4, amounts) that every account may use."""
     balanced, even = np.maximum(seen.balanced, 1e-3), even_lighting(seen.centers)
-    glare = np.column_stack([TO_CHANNELS * [0.03, 0.006, 0.006], 0.02 * seen.white.mean() / seen.white])
+    glare = np.column_stack([TO_CHANNELS * [0.03, 0.006, 0.006], _black_pattern(seen)])
     parts = [colors[..., None] * np.eye(3), np.tile(glare, (len(colors), 1, 1)), expected.axes.transpose(1, 2, 0)]
     if seen.rendered:  # any tone curve, and any treatment of vivid colors
         levels = np.log(balanced / balanced.max())[..., None] / 3
@@ -105,7 +107,7 @@ def usual_patterns(seen: Seen, expected: Expectation, colors: Array) -> Array:
 def rivals(seen: Seen, expected: Expectation, colors: Array) -> Iterator[Family]:
     yield from _of_the_light(seen, colors)
     if not seen.rendered:
-        yield from _curves(seen)
+        yield from curves(seen)
         yield _fading(seen, expected, colors)
     # So that a stain is taken for nothing else.
     scales = 0.3 * np.column_stack([np.maximum(colors, seen.balanced) + FLOOR, np.ones(len(colors))])
@@ -143,7 +145,18 @@ def _of_the_light(seen: Seen, colors: Array) -> Iterator[Family]:
         yield Family(Kind.FLICKER, waves, lambda amounts, _: float(0.3 * np.linalg.norm(amounts)))
 
 
-def _curves(seen: Seen) -> Iterator[Family]:
+def offsets(seen: Seen) -> Iterator[Family]:
+    """Glare has the color of the light, whereas a wrong black level adds the same count to every channel."""
+    for kind, pattern in ((Kind.GLARE, 0.03 * TO_CHANNELS[:, 0]), (Kind.BLACK, _black_pattern(seen))):
+        patterns = np.tile(pattern[:, None], (1, len(seen.rgb), 1, 1))
+        yield Family(kind, _of_colors(patterns), lambda _, change: float(change.mean()))
+
+
+def _black_pattern(seen: Seen) -> Array:
+    return 0.02 * seen.white.mean() / seen.white
+
+
+def curves(seen: Seen) -> Iterator[Family]:
     def lost(_: Array, change: Array) -> float:
         return float(np.max(-change / np.maximum(seen.balanced - change, 0.01)))
 

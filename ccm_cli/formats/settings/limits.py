@@ -10,9 +10,9 @@ from ccm_cli.errors import CcmError, unknown
 from ccm_cli.evaluation.gate import Gate
 from ccm_cli.evaluation.standards import Level, Standard
 from ccm_cli.formats.yaml_file import check_keys, number_in, parse_yaml, read_yaml
-from ccm_cli.names import LIMITS, METRICS
+from ccm_cli.names import CHANGE_LIMITS, LIMITS, METRICS
 
-COLOR_LIMITS = (*LIMITS, "drift", "excluded")
+COLOR_LIMITS = (*LIMITS, *CHANGE_LIMITS, "excluded")
 _STANDARDS = Path(__file__).parents[2] / "evaluation" / "data"
 
 

@@ -89,7 +89,7 @@ def read_frame_settings(path: Path) -> list[SettingsRow]:
             else "each setting takes one column"
         )
         raise CcmError(f"{path}: {what}. The columns are capture, and some of {columns}.")
-    numbers = sheet.numbers(list(known), np.ones(len(sheet.rows), bool))
+    numbers = np.column_stack([sheet.numbers_or_blanks(at) for at in known])
     rows = []
     for name, line, cells in zip(sheet.texts(names), sheet.lines, numbers.tolist(), strict=True):
         values = {field: cell * unit for (field, unit), cell in zip(known.values(), cells, strict=True) if cell == cell}

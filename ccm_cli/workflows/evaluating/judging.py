@@ -13,12 +13,13 @@ from ccm_cli.colorimetry.statistics import Stats, summarize
 from ccm_cli.develop.colors import as_shot_whites
 from ccm_cli.develop.shooting import Shooting
 from ccm_cli.errors import CcmError, Notice, some_of
-from ccm_cli.evaluation.baseline import drift_between
+from ccm_cli.evaluation.baseline import drift_between, with_noise_cause
 from ccm_cli.evaluation.drift import Drift
 from ccm_cli.evaluation.evidence import Coverage, evidence_of, outlier_rows, with_outliers
 from ccm_cli.evaluation.gate import NOT_MEASURED, Gate, Verdict
 from ccm_cli.evaluation.quality import Quality, color_quality
 from ccm_cli.evaluation.standards import Grade, grade
+from ccm_cli.evaluation.state import State, noise_change, state_of
 from ccm_cli.formats.profile.cms import ProfileStage
 from ccm_cli.formats.settings.limits import standards
 from ccm_cli.models.lights.light import LightSeen
@@ -32,6 +33,7 @@ from ccm_cli.workflows.evaluating.seen import Seen, see
 from ccm_cli.workflows.inputs.missing import missing_patches
 
 _STOPS_WORTH_A_HINT = 0.15
+_NO_NOISE = "the noise of this shot, or of the baseline or the model's chart shot, is not known"
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class Measurement:
     outliers: tuple[PatchResult, ...]
     grades: tuple[Grade, ...]
     drift: Drift | None
+    state: State | None
 
     @functools.cached_property
     def patches(self) -> list[PatchResult]:
@@ -124,20 +127,40 @@ class Judge:
             outliers = [
                 replace(each, status="known-outlier" if each.patch in known else "outlier") for each in outliers
             ]
+        earlier = self.baseline.shot if self.baseline else seen.model.noise
+        noisier = noise_change(seen.shot, earlier)
         if self.baseline:
             try:
-                drift = _drift(self.baseline, seen, gate.metric, gate.most_excluded)
+                drift = _drift(self.baseline, seen, gate.metric, gate.most_excluded, noisier)
                 evidence = evidence.with_value("drift", drift.mean)
             except CcmError as error:
                 if "drift" not in gate.bounds:
                     raise
                 evidence = evidence.with_value("drift", None, str(error).rstrip("."))
+        evidence = evidence.with_value("gain", *_largest_gain(seen))
+        evidence = evidence.with_value("noise_change", noisier and 100 * abs(noisier), _NO_NOISE)
         is_whole = len(coverage.missing) <= gate.most_excluded * coverage.rows
         grades = grade(standards() * is_whole, lambda metric: color_quality(whole, of_whole, metric))
         figures = errors, summarize(errors), gate.measures(evidence), gate.judge(evidence), seen.gains
         return Measurement(
-            data, predicted, *figures, seen.resolved.lights[0].light, tuple(outliers), tuple(grades), drift
+            data,
+            predicted,
+            *figures,
+            seen.resolved.lights[0].light,
+            tuple(outliers),
+            tuple(grades),
+            drift,
+            state_of(seen.shot),
         )
+
+
+def _largest_gain(seen: Seen) -> tuple[float | None, str]:
+    if seen.model.method == "icc" or not seen.model.knows_exposure:
+        return None, "only a model from a chart shot knows the camera's white"
+    try:
+        return 100 * float(np.abs(seen.white_change()).max()), ""
+    except CcmError:
+        return None, "the shot has no one white"
 
 
 def _corrected_alike(first: Seen, second: Seen) -> bool:
@@ -148,8 +171,8 @@ def _corrected_alike(first: Seen, second: Seen) -> bool:
     return bool(np.allclose(colors[0], colors[1], rtol=1e-4, atol=1e-5))
 
 
-def _drift(baseline: Seen, seen: Seen, metric: str, most_unmatched: float) -> Drift:
-    white, table = baseline.data.white_rgb, seen.table
+def _drift(baseline: Seen, seen: Seen, metric: str, most_unmatched: float, noisier: float | None) -> Drift:
+    white, table, applied = baseline.data.white_rgb, seen.table, None
     if not _corrected_alike(baseline, seen):
         # Each has its own profile or light, so they can only be compared by the colors that those give.
         to_rgb = np.linalg.inv(space_named("srgb-linear").to_xyz).T
@@ -160,11 +183,17 @@ def _drift(baseline: Seen, seen: Seen, metric: str, most_unmatched: float) -> Dr
         chain: Chain = (gains(white), Matrix(np.linalg.inv(to_rgb).T))
     else:
         earlier, chain = baseline.table, (gains(white), *seen.stages)
+        applied = (
+            None if seen.model.method == "icc" else np.abs(table.rgb).sum(axis=0) / np.abs(seen.shot.rgb).sum(axis=0)
+        )
 
     def difference(rgb: Array, reference: Array) -> Array:
         return delta_e(metric, apply_chain(chain, rgb), apply_chain(chain, reference), seen.model.white_xyz)
 
-    return drift_between(earlier, table, difference, white, most_unmatched)
+    drift = drift_between(earlier, table, difference, white, most_unmatched, applied)
+    if seen.data.rgb_std is None:
+        return drift
+    return with_noise_cause(drift, noisier, np.median(seen.data.rgb_std, axis=0) / seen.data.white_rgb, difference)
 
 
 def _notices(seen: Seen, measurement: Measurement) -> list[Notice]:

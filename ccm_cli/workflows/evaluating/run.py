@@ -15,9 +15,11 @@ from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.evaluation.gate import PASSED, Gate
 from ccm_cli.evaluation.testing import in_units
 from ccm_cli.formats.captures import capture_of
-from ccm_cli.formats.outputs import Product, claimed, encoded, write_files
+from ccm_cli.formats.kinds import HISTORY
+from ccm_cli.formats.outputs import Product, check_targets, claimed, encoded, targets, update, write_files
 from ccm_cli.formats.picture.colors import Colors
 from ccm_cli.formats.picture.overlay_file import as_jpeg
+from ccm_cli.formats.table.history import with_rows
 from ccm_cli.formats.table.tables import is_table, read_table
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.model import FittedModel
@@ -27,6 +29,7 @@ from ccm_cli.settings import choice, file_name, flag, group, setting
 from ccm_cli.workflows.apply.corrector import other_picture_notices
 from ccm_cli.workflows.batch.runner import BatchOptions, inputs_among, run_each, run_one
 from ccm_cli.workflows.batch.task import Batch, Input, Listener, Outcome
+from ccm_cli.workflows.evaluating.history import history_rows
 from ccm_cli.workflows.evaluating.judging import Judge, Judgment, word_of
 from ccm_cli.workflows.evaluating.seen import see
 from ccm_cli.workflows.extract import ExtractOptions, Extractor
@@ -63,6 +66,8 @@ class EvaluateSettings:
     junit: Path | None = setting(None, file_name)
     report: Path | None = setting(None, file_name)
     csv: Path | None = setting(None, file_name)
+    markdown: Path | None = setting(None, file_name)
+    history: Path | None = setting(None, file_name)
     overwrite: bool = setting(False, flag)
 
     def __post_init__(self) -> None:
@@ -102,7 +107,8 @@ def evaluate(
         subject.decoder(finding.decode) if isinstance(subject, Profile) else Decoder(finding.decode, subject.capture)
     )
     used = [*finding.decode.files, *filter(None, [finding.reference])]
-    listed = inputs_among(given, decoder.suffixes, batch, wanted, used, finished=subject == Profile(), tables=True)
+    outputs = [*wanted, *targets((settings.history, HISTORY))]
+    listed = inputs_among(given, decoder.suffixes, batch, outputs, used, finished=subject == Profile(), tables=True)
     listed = replace(listed, passed_over=[each for each in listed.passed_over if each.input != baseline])
     extractor = None
     if not all(_is_table(item) for item in (*listed.found, baseline) if item is not None):
@@ -112,6 +118,7 @@ def evaluate(
     elif finding != ExtractOptions():
         raise CcmError("the options of extract apply to captures, and every input here is a table.")
     notices = [*earlier, *notices, *settings.gate.notices, *listed.notices, *(extractor.notices if extractor else ())]
+    check_targets(outputs, settings.overwrite)  # the history is claimed only while it is added to
     with claimed(wanted, overwrite=settings.overwrite):
         decoder.check(batch)
         judge = Judge(settings.gate, shooting, settings.normalize)
@@ -130,6 +137,9 @@ def evaluate(
         run = EvaluationRun(
             outcomes, listed.passed_over, notices, subject, settings, extractor.chart if extractor else None
         )
+        if path := settings.history:
+            rows = history_rows(outcomes, subject, judge, finding.decode, baseline)
+            update(path, HISTORY, partial(with_rows, path, rows), overwrite=settings.overwrite)
         write_files(encoded(wanted, run))
     return run
 

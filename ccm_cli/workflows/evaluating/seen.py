@@ -24,6 +24,7 @@ class Seen:
     data: Training  # the usable rows
     gains: Array | None  # what normalizing multiplied R, G and B by
     notices: tuple[Notice, ...]
+    shot: PatchTable  # as it was measured
 
     @property
     def predicted(self) -> Array:
@@ -34,6 +35,15 @@ class Seen:
         """Those for the first light."""
         return self.resolved.lights[0].stages
 
+    def white_change(self) -> Array:
+        """(3,) the shot's white over the model's, less 1, whether or not that has been normalized away."""
+        own = (
+            estimated_white(self.data, self.model, self.table.source)
+            if self.gains is None
+            else self.data.white_rgb / self.gains
+        )
+        return own / self.model.white_rgb - 1
+
     def predict(self, table: PatchTable) -> tuple[Training, Array]:
         """For its table with other weights."""
         data = prepare_test(table, self.model)
@@ -41,18 +51,18 @@ class Seen:
 
 
 def see(table: PatchTable, model: FittedModel, shooting: Shooting, normalize: str) -> Seen:
-    resolved, notices = ResolvedTable.of(table, model, shooting), []
+    resolved, notices, as_shot = ResolvedTable.of(table, model, shooting), [], table
     if shooting.names_light:
         table, notices = _with_gains(table, resolved.gains), resolved.notices(model, shooting)
     # The model's own table is read as `fit` read it, so that the two give the same numbers.
     data = prepare(table) if is_own_table(table, model) else prepare_test(table, model)
     if normalize == "none":
-        return Seen(table, model, resolved, data, None, (*data.notices, *notices))
+        return Seen(table, model, resolved, data, None, (*data.notices, *notices), as_shot)
     white = estimated_white(data, model, table.source)
     gains = model.white_rgb / white if normalize == "white" else np.full(3, model.white_rgb[1] / white[1])
     noise = None if data.rgb_std is None else data.rgb_std * gains
     data = replace(data, rgb=data.rgb * gains, white_rgb=white * gains, rgb_std=noise)
-    return Seen(_with_gains(table, gains), model, resolved, data, gains, (*data.notices, *notices))
+    return Seen(_with_gains(table, gains), model, resolved, data, gains, (*data.notices, *notices), as_shot)
 
 
 def estimated_white(data: Training, model: FittedModel, source: str) -> Array:

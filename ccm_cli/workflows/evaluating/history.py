@@ -1,0 +1,80 @@
+"""A run's rows for the history."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+import xxhash
+
+from ccm_cli.errors import CcmError
+from ccm_cli.formats.captures import InMemory
+from ccm_cli.formats.picture.stamp import file_digest
+from ccm_cli.formats.profile.model_json import encode_model
+from ccm_cli.formats.table.history import Row
+from ccm_cli.models.model import FittedModel
+from ccm_cli.patches import PatchTable
+from ccm_cli.settings import changed_from_defaults
+from ccm_cli.workflows.batch.task import Input, Outcome
+from ccm_cli.workflows.evaluating.judging import Judge, Judgment, measurement_of, word_of
+from ccm_cli.workflows.inputs.decoding import DecodeOptions
+from ccm_cli.workflows.inputs.profiles import Profile
+
+
+def _id(letter: str, content: bytes) -> str:
+    """With a letter in front, so that a spreadsheet does not take it for a number."""
+    return f"{letter}-{xxhash.xxh3_64_hexdigest(content)}"
+
+
+def capture_id(item: Input) -> str:
+    """By its content, since a rig saves each night's shot under one name."""
+    if isinstance(item, PatchTable | InMemory):
+        return _id("c", np.ascontiguousarray(item.rgb if isinstance(item, PatchTable) else item.pixels).tobytes())
+    try:
+        if item.is_file() and item.stat().st_size:
+            return _id("c", file_digest(item).encode())
+    except (CcmError, OSError):
+        pass
+    return _id("c", f"{item} {datetime.now(UTC)}".encode(errors="replace"))  # each night's failure is its own
+
+
+def _options(judge: Judge, decode: DecodeOptions) -> str:
+    """Those that change the figures. Dark frames and flats may be new each night."""
+    shooting = changed_from_defaults(judge.shooting)
+    given = {"normalize": judge.normalize} if judge.normalize != "none" else {}
+    levels = {name: getattr(decode, name) for name in decode.overridden}
+    frames = [name for name in ("dark", "flat", "sensor_data") if getattr(decode, name)]
+    return " ".join([*(f"{name}={value}" for name, value in (given | shooting | levels).items()), *frames])
+
+
+def history_rows(
+    outcomes: Sequence[Outcome[Judgment]],
+    subject: FittedModel | Profile,
+    judge: Judge,
+    decode: DecodeOptions,
+    baseline: Input | None,
+) -> list[Row]:
+    shared: Row = {
+        "metric": judge.gate.metric,
+        "model": f"{subject.spec} of {subject.capture.capture or subject.table_name}"
+        if isinstance(subject, FittedModel)
+        else subject.name,
+        "model_id": _id("m", encode_model(subject) if isinstance(subject, FittedModel) else subject.data or b""),
+        "baseline": "" if baseline is None else str(baseline),
+        "baseline_id": "b" + capture_id(baseline)[1:] if baseline is not None else "",
+        "options": _options(judge, decode),
+        "judged": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
+    rows: list[Row] = []
+    for outcome in outcomes:
+        row = {
+            **shared,
+            **vars(outcome.capture),
+            "capture": str(outcome.input),
+            "capture_id": capture_id(outcome.input),
+        }
+        if seen := measurement_of(outcome):
+            row |= {**seen.quality.values, **(vars(seen.state) if seen.state else {})}
+            row |= {"failed_limits": " ".join(seen.verdict.failed)}
+            row |= {"cause": seen.drift.causes[0].cause if seen.drift and seen.drift.causes else ""}
+        rows.append({**row, "verdict": word_of(outcome)})
+    return rows
