@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import bad_shots, cards, glare, highlights, lights, noise, photos, samples, sensors
+from benchmarks import bad_shots, cards, glare, highlights, lights, noise, photos, samples, sensors, watching
 from benchmarks.common import Data, chosen, held_out, in_parallel, predict, publish
 from benchmarks.papers.hue_plane import REAL
 from benchmarks.peers import PEERS
@@ -117,5 +117,6 @@ if __name__ == "__main__":
             "whole-card": cards.against_sorting_by_hand,
             "sorting": cards.sorting,
             "sensors": sensors.tables,
+            "watching": watching.tables,
         }
     )

@@ -24,7 +24,9 @@ _FAULTS = {
 def white_of_card(frame: Frame, region: tuple[float, ...], crop: Box | None, model: FittedModel) -> tuple[float, ...]:
     """The camera's response to white. `region` is x, y, width and height, in the picture as it is displayed."""
     center, sides = _as_stored(region, frame, crop)
-    card = sample_patch(frame, center, np.diag(sides), clip_levels(frame))
+    card = sample_patch(frame, center, np.diag(sides), levels := clip_levels(frame))
+    for _ in range(3 if frame.lamps else 0):  # off the center, its color depends on the shading that its color picks
+        card = sample_patch(frame.under(card.mean), center, np.diag(sides), levels)
     status = status_of(card, model.white_rgb)
     if status == "ok" and not (card.std / np.sqrt(card.counts) < _MOST_NOISE * card.mean).all():
         status = "noisy"

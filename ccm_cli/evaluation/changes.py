@@ -45,7 +45,10 @@ def course_of(values: Array, least_scatter: float, least_size: float) -> Course:
     odd = np.abs(values - calm) > _ODD * usual
     values, terms, best = np.where(odd, calm, values), list[Term](), list[Term]()
     for _ in range(min(_MOST_TERMS, len(values) // 6)):
-        terms = _settled(values, [*terms, _best_term(values, terms)])
+        term, explained = _best_term(values, terms)
+        if explained < (3 * usual) ** 2:
+            break
+        terms = _settled(values, [*terms, term])
         sizes, errors, _, bar = _fit(values, terms, least_scatter)
         best = terms if (np.abs(sizes) > bar * errors)[1:].all() else best
     best = sorted(best, key=lambda term: term[1])
@@ -60,8 +63,8 @@ def _design(terms: Sequence[Term], count: int) -> Array:
     return np.column_stack([np.ones(count), *columns])
 
 
-def _best_term(values: Array, others: Sequence[Term]) -> Term:
-    """Every start is tried at once, since the products with steps and ramps are running sums."""
+def _best_term(values: Array, others: Sequence[Term]) -> tuple[Term, float]:
+    """With the squares that it explains. Every start is tried at once, by running sums."""
     count = len(values)
     axes = np.linalg.qr(_design(others, count))[0]
     steps = np.cumsum(np.column_stack([values - axes @ (values @ axes), axes])[::-1], axis=0)
@@ -71,13 +74,13 @@ def _best_term(values: Array, others: Sequence[Term]) -> Term:
         allowed = (left > 1e-7 * length) & (runs >= _SHORTEST[kind]) & (runs <= count - (2 if kind == STEP else 1))
         gain = np.where(allowed, products[:, 0] ** 2 / np.maximum(left, 1e-30), -1)
         gains[kind, count - 1 - int(np.argmax(gain))] = gain.max()
-    return max(gains, key=gains.__getitem__)
+    return max(gains.items(), key=lambda pair: pair[1])
 
 
 def _settled(values: Array, terms: list[Term]) -> list[Term]:
     """A term that was placed without the later ones may belong elsewhere."""
     for _ in range(2 * len(terms) * (len(terms) > 1)):
-        terms = [*terms[1:], _best_term(values, terms[1:])]
+        terms = [*terms[1:], _best_term(values, terms[1:])[0]]
     return terms
 
 

@@ -14,7 +14,15 @@ from ccm_cli.record import exposure_ratio
 FEWEST_UNITS = 5
 _FAR, _FAR_IN_COLOR = 4.2, 4.5  # in standard deviations, and in multiples of the median unit's difference
 # Under these, a difference is not worth a word, however alike the others are.
-_LEAST_RATIO, _LEAST_STOPS, _LEAST_BLACK, _LEAST_NOISE, _LEAST_COLOR = 0.03, 0.15, 0.2, 0.25, 0.3
+_LEAST, _LEAST_COLOR = (0.03, 0.15, 0.2, 0.25, 0.02), 0.3  # of the ratios, the stops, black, noise and paleness
+_REASONS = (
+    "its white's R/G is {:+.1%} off",
+    "its white's B/G is {:+.1%} off",
+    "its exposure is {:+.2f} stop off",
+    "its black is {:+.2f}% of saturation off",
+    "its noise is {:+.0%} off",
+    "the paleness of its colors, which crosstalk raises, is {:+.1%} off",
+)
 
 
 @dataclass(frozen=True)
@@ -58,46 +66,36 @@ def _far(values: Array, least: float) -> Array:
 def standings(tables: Sequence[PatchTable], to_xyz: Callable[[Array], Array], white_xyz: Array) -> list[Standing]:
     """`to_xyz` takes the first unit's RGB. Any fair model of the camera will do."""
     _, balanced, gains = _balanced(tables)
-    colors, usual = to_xyz(np.nan_to_num(balanced) / gains[0]), to_xyz(np.nanmedian(balanced, axis=0) / gains[0])
+    usual_rgb = np.nanmedian(balanced, axis=0)
+    colors, usual = to_xyz(np.nan_to_num(balanced) / gains[0]), to_xyz(usual_rgb / gains[0])
     differences = np.mean(delta_e("de00", colors, usual, white_xyz), axis=1, where=np.isfinite(balanced[..., 0]))
     states, first = [state_of(table) for table in tables], tables[0].record().settings
     ratios = np.log([(each.red_ratio, each.blue_ratio) if each else (1, 1) for each in states])
     stops = -np.log2(gains[:, 1:2] * [[exposure_ratio(table.record().settings, first) or 1] for table in tables])
     black = np.array([[each.black if each else 0] for each in states])
     noise = np.log([[max(1 + (noise_change(table, tables[0]) or 0), 0.01)] for table in tables])
-    far = np.hstack(
-        [_far(ratios, _LEAST_RATIO), _far(stops, _LEAST_STOPS), _far(black, _LEAST_BLACK), _far(noise, _LEAST_NOISE)]
-    )
-    figures = np.hstack([each - np.median(each, axis=0) for each in (ratios, stops, black, noise)])
+    paler = np.array([[_paler(own, usual_rgb)] for own in balanced])
+    measures = (ratios, stops, black, noise, paler)
+    far = np.hstack([_far(values, least) for values, least in zip(measures, _LEAST, strict=True)])
+    figures = np.hstack([each - np.median(each, axis=0) for each in measures])
     figures[:, [0, 1, 4]] = np.expm1(figures[:, [0, 1, 4]])
-    words = (
-        "its white's R/G is {:+.1%}",
-        "its white's B/G is {:+.1%}",
-        "its exposure is {:+.2f} stop",
-        "its black is {:+.2f}% of saturation",
-        "its noise is {:+.0%}",
-    )
     middle, found = float(np.median(differences)), []
     for at, (own, difference) in enumerate(zip(figures.tolist(), differences.tolist(), strict=True)):
-        reasons = [
-            f"{text.format(value)} off" for text, value, is_far in zip(words, own, far[at], strict=True) if is_far
-        ]
+        reasons = [text.format(value) for text, value, is_far in zip(_REASONS, own, far[at], strict=True) if is_far]
         if difference > max(_FAR_IN_COLOR * middle, _LEAST_COLOR):
-            kind = _kind_of_difference(balanced[at], np.nanmedian(balanced, axis=0))
-            reasons.append(f"its colors are {kind}, by ΔE00 {difference:.2f} where most are within {2 * middle:.2f}")
+            reasons.append(f"its colors are off by ΔE00 {difference:.2f}, where the median unit's are by {middle:.2f}")
+        if far[at, 0] and abs(own[0]) > 2 * abs(own[1]):
+            reasons.append("another infrared filter would do that")
         found.append(Standing(own[0], own[1], own[2], difference, tuple(reasons) * (len(tables) >= FEWEST_UNITS)))
     return found
 
 
-def _kind_of_difference(own: Array, usual: Array) -> str:
+def _paler(own: Array, usual: Array) -> float:
+    """The share of their color that the patches have lost. Shifted filters hardly change it, and crosstalk does."""
     known = np.isfinite(own[:, 0])
     own, usual = (each[known] / usual[known].sum(axis=0) for each in (own, usual))
     tints, usual_tints = (each - each.mean(axis=1, keepdims=True) for each in (own, usual))
-    paler = 1 - float((tints * usual_tints).sum() / (usual_tints**2).sum())
-    if np.square(tints - (1 - paler) * usual_tints).sum() < 0.3 * np.square(tints - usual_tints).sum():
-        return f"{paler:.0%} paler, as from crosstalk" if paler > 0 else f"{-paler:.0%} more vivid"
-    changes = np.abs(own - usual).sum(axis=0)
-    return "different in red, as with another infrared filter" if changes[0] > 1.5 * changes[1:].max() else "different"
+    return 1 - float((tints * usual_tints).sum() / max((usual_tints**2).sum(), 1e-30))
 
 
 def mean_table(tables: Sequence[PatchTable]) -> PatchTable:

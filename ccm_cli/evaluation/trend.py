@@ -28,19 +28,20 @@ STATE_MEASURES = {
     "blue_ratio": Watched("B/G of the white", "fraction", 1e-4, 0.002),
     "black": Watched("the level of black and glare, in percent of saturation", "percent", 5e-4, 0.01),
 }
-# The state comes first, since it says what has happened. The color errors only follow from it.
+# The state comes first, since it says what has happened. The color errors only follow from it. They are sizes
+# without a sign, whose scatter has a long tail, so it takes more to move them.
 WATCHED = {
     **STATE_MEASURES,
-    "noise": Watched(LIMITS["noise"], "fraction", 0.003, 0.05),
+    "noise": Watched(LIMITS["noise"], "fraction", 0.01, 0.1),
     **{
-        name: Watched(title, "delta_e", 0.01, 0.1)
+        name: Watched(title, "delta_e", 0.06, 0.3)
         for name, title in LIMITS.items()
         if name not in ("noise", "unevenness")
     },
-    "drift": Watched(CHANGE_LIMITS["drift"], "delta_e", 0.03, 0.2),
+    "drift": Watched(CHANGE_LIMITS["drift"], "delta_e", 0.08, 0.3),
     "unevenness": Watched(LIMITS["unevenness"], "percent", 0.3, 2),
-    "gain": Watched(CHANGE_LIMITS["gain"], "percent", 0.2, 1),
-    "noise_change": Watched(CHANGE_LIMITS["noise_change"], "percent", 1, 10),
+    "gain": Watched(CHANGE_LIMITS["gain"], "percent", 0.4, 2),
+    "noise_change": Watched(CHANGE_LIMITS["noise_change"], "percent", 2, 15),
 }
 CAUSAL = (*STATE_MEASURES, "noise")
 _SUGGESTED = ("mean", "worst", "white_balance", "tone", "noise", *CHANGE_LIMITS)

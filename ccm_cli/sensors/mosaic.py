@@ -78,6 +78,10 @@ class Mosaic:
     def block_samples(self) -> float:
         return self.plane_size[0] * self.plane_size[1] / len(self.starts(0)) / len(self.starts(1))
 
+    @property
+    def block_rows(self) -> float:
+        return self.plane_size[0] / len(self.starts(0))
+
     def block_means(self, plane: Array) -> Array:
         down, across = self.starts(0), self.starts(1)
         sums = np.add.reduceat(

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ccm_cli.capture.frame import Frame
+from ccm_cli.capture.lamp_shading import MOST_GAIN
 from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.evaluation.gate import Gate, Verdict
 from ccm_cli.evaluation.quality import Quality
@@ -71,6 +72,8 @@ class SensorRun(Batch[Glance]):
             ),
             "defects": None if data.defects is None else float(len(data.defects)),
         }
+        if "defects" in missing and (values["defects"] or 0) <= self.settings.gate.bounds.get("defects", 0):
+            values["defects"] = None  # a part of them can fail the limit, but not pass it
         lacking = {
             **missing,
             "black_error": missing.get("black", f"The frames state no black level. Give {spelled('black_level')}"),
@@ -117,7 +120,12 @@ def measure_sensor(settings: SensorSettings, wanted: Sequence[Product[SensorRun]
         outcomes = [_final(each, by_frame, found.remarks) for each in outcomes]
         measured = [(stack, outcome.value) for stack, outcome in tallies.items() if outcome.value]
         result = characterize(measured, identity) if measured else None
-        notices = [*inputs.notices, *settings.gate.notices, *(_notices(result, found.stacks) if result else ())]
+        notices = [
+            *inputs.notices,
+            *settings.gate.notices,
+            *found.notices,
+            *(_notices(result, found.stacks) if result else ()),
+        ]
         run = SensorRun(outcomes, inputs.passed_over, notices, settings, result, [stack for stack, _ in measured])
         own = {settings.output: encode_sensor_data(result.data)} if settings.output and result else {}
         write_files(own | encoded(wanted, run))
@@ -224,12 +232,17 @@ def _final(
 
 
 def _notices(found: Characterization, stacks: Sequence[Stack]) -> list[Notice]:
-    notices = [Notice("not-measured", f"{name} was not measured. {advice}") for name, advice in found.missing.items()]
+    names = {name: "the full list of defects" if name == "defects" else name for name in found.missing}
+    notices = [Notice("not-measured", f"{names[name]} was not measured. {why}") for name, why in found.missing.items()]
+    if any(lamp.gains.max() >= MOST_GAIN for lamp in found.data.shading):
+        message = f"the shading's gains end at {MOST_GAIN:g}, so the darkest parts stay dim"
+        message += ", and their falloff and color shading are understated"
+        notices.append(Notice("approximate", message))
     kinds = {stack.setting for stack in stacks}
     if any(each.rank for each in kinds) or len({each.amplification > 0 for each in kinds}) > 1:
         message = (
-            "some frames do not tell their gain, and it is not the same for all. Such darks were sorted by their "
-            f"noise, and such flats were taken to have the lowest gain. Give the gains with {spelled('settings')}"
+            "some darks or flats do not tell their gain, and were kept apart from those that do. Such darks were "
+            f"sorted by noise, and such flats go with the quietest. Give every gain with {spelled('settings')}"
         )
         notices.append(Notice("other-setting", message))
     if len(apertures := {stack.exposure.f_number for stack in stacks if stack.lamp is not None} - {None}) > 1:

@@ -231,6 +231,9 @@ def test_a_report_has_a_date_a_verdict_and_its_standard(ccm, lab, name):
     ccm(*words("extract", "chart.dng"))
     line = [*words(name, "chart.dng" if name in READERS else "out/patches.csv"), "--report out/report.html"]
     cases = {"": ("Measured: good", "rule of thumb"), "--limits fadgi-1": ("Passed", "FADGI 2023, 1 star")}
+    if name == "trend":
+        ccm("evaluate model.json chart.dng --history runs.csv")
+        line, cases[""] = ["trend runs.csv --report out/report.html"], ("Not measured", "usual scatter")
     if name == "sensor":
         shoot("chart.dng", command=name)
         cases[""] = ("Measured", "EMVA 1288")

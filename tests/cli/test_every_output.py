@@ -14,7 +14,7 @@ import imagecodecs
 import numpy as np
 import pytest
 
-from ccm_cli import extract, fit, write_patches
+from ccm_cli import evaluate, extract, fit, write_patches
 from ccm_cli.cli import options
 from ccm_cli.cli.main import ccm as group
 from ccm_cli.cli.main import run
@@ -39,6 +39,7 @@ USES = (
     "apply model.json patches.csv -o out/xyz.csv",
     f"evaluate model.json {_DUMP} {_CHART} {_LIGHT} --limits limits.yaml --baseline patches.csv",
     "evaluate camera.icc patches.csv tables",
+    "trend runs.csv",
     "compare patches.csv -c config.yaml --test places.csv",
     "simulate --camera camera.csv --reflectances surfaces.csv --illuminant lamp.csv --size 96x64 -o out/shot.dng",
     "simulate --camera camera.csv --reflectances surfaces.csv --illuminant A --reference-illuminant d50.csv -o "
@@ -103,6 +104,7 @@ def _build_inputs():
     Path("base.json").write_text('{"version": 2, "algorithms": [{"rpi.dpc": {}}]}')
     shutil.copy("dark.raw", "emva.raw"), shutil.copy("model.json", "other.json")
     assert run(["sensor", "--dark", "dark.raw", "--sensor", "sensor.yaml", "-o", "sensor.json"]) == 0
+    evaluate("model.json", [measured.scaled(np.full(24, 1 + at / 1e4)) for at in range(10)], history="runs.csv")
     assert run(["export", "model.json", "-o", "camera.icc"]) == 0
     Path("space.icc").write_bytes(imagecodecs.cms_profile("srgb"))
     shutil.copy("factory.dng", "precious.dng")

@@ -128,8 +128,9 @@ def test_a_bad_frame_is_named_and_changes_nothing(ccm, bench, fault, code):
 @pytest.mark.parametrize(("fault", "code"), [("leak", "light-leak"), ("bands", "flicker"), ("shadow", "not-flat")])
 def test_a_lone_bad_frame_is_named_too(ccm, fault, code):
     (module := Module()).shoot(Path("bad.dng"), spoiled(module, fault))
-    run = ccm("sensor", "--dark" if fault == "leak" else "--flat", "bad.dng -o s.json --json", code=2)
-    assert run.warnings == [code] and not Path("s.json").exists()
+    is_used = fault == "shadow"  # it may be dust
+    run = ccm("sensor", "--dark" if fault == "leak" else "--flat", "bad.dng -o s.json --json", code=2 * (not is_used))
+    assert run.warnings[0] == code and Path("s.json").exists() == is_used
 
 
 def test_the_real_imx219(ccm, data):
@@ -162,6 +163,7 @@ def test_dumps_of_a_monochrome_sensor_take_their_times_from_a_table(ccm, refused
     for text, words in (
         ("capture,exposure\n2.raw,3", "'exposure' is not known"),
         ("capture,iso\n77.raw,3", "not among"),
+        ("capture,iso\n2.raw,4x", "4x"),
     ):
         Path("frames.csv").write_text(text)
         assert words in refused(RUN, "--sensor s.yaml --settings frames.csv")
@@ -245,3 +247,56 @@ def test_python_gives_the_commands_numbers(ccm, bench):
         own[key] == printed[key] for key in own.keys() - {"missing", "warnings"}
     )
     assert arrays["read_noise"] == pytest.approx(2, rel=0.05)
+
+
+def frames(role, arrays):
+    Path(role).mkdir(exist_ok=True)
+    for at, array in enumerate(arrays):
+        write_dng(
+            f"{role}/extra-{at}.dng", np.uint16(np.rint(array)), np.array([[1, 0], [2, 1]]), black=256, white=4095
+        )
+
+
+def test_pixels_that_fill_up_unevenly_are_no_third_lamp(ccm):
+    module = Module(saturation=4095)
+    wells = 256 + 3100 * module.random.normal(1, 0.02, module.size)
+    frames(
+        "flats", [np.minimum(module.expose(level * module.wall("D65")), wells) for level in (0.2, 0.2, 0.5, 0.5, 1.6)]
+    )
+    run = ccm("sensor --flat flats -o s.json --json")
+    assert remarks(run, "clipped-flat") == ["extra-4.dng"] and len(run.json["shading"]) == 1
+    assert run.json["saturation"] == pytest.approx(3356, rel=0.02)
+
+
+def test_a_higher_black_in_green_is_no_leak_unless_it_brings_noise(ccm):
+    frames("darks", [Module(black=(270, 250, 250, 270), seed=seed).expose(0.0) for seed in (1, 2)])
+    assert ccm("sensor --dark darks -o s.json --json").json["black_error"] == pytest.approx(14, abs=0.1)
+    module = Module(corner_angle=0.01, edge_shift=0)
+    frames("darks", [module.expose(0.002 * module.wall("D65")) for _ in range(2)])
+    assert ccm("sensor --dark darks -o s.json --json", code=2).warnings == ["light-leak"] * 2
+
+
+def test_row_noise_and_a_wandering_black_are_no_faults(ccm):
+    module = Module()
+    frames("darks", [module.expose(0.0) + module.random.normal(step, 3, (240, 1)) for step in (0, 1.5, -1.5, 1) * 2])
+    run = ccm("sensor --dark darks -o s.json --json")
+    assert "light-leak" not in run.warnings and run.json["read_noise"] == pytest.approx(np.hypot(2, 3), rel=0.04)
+
+
+def test_dust_is_named_and_a_cluster_of_dead_pixels_is_found_whole(ccm):
+    module, (rows, columns) = Module(defect_count=0), np.indices((240, 320))
+    light = 0.5 * module.wall("A") * np.where(np.hypot(rows - 100, columns - 90) < 14, 0.85, 1)
+    light[150:158, 200:208] = 0
+    frames("flats", [module.expose(light) for _ in range(4)])
+    run = ccm("sensor --flat flats -o s.json --max-defects 100 --json", code=2)
+    assert run.warnings.count("not-flat") == 1 and len(run.json["shading"]) == 1
+    assert {(each["y"], each["x"]) for each in run.json["defects"]} == set(zip(*np.nonzero(light == 0), strict=True))
+    assert "darks" in run.json["undecided_limits"]["defects"]
+
+
+def test_flats_at_two_untold_gains_give_no_gain(ccm):
+    module = Module()
+    frames("darks", [module.expose(0.0) for _ in range(2)])
+    frames("flats", [module.expose(level * module.wall("A"), iso) for level, iso in ((0.3, 100), (0.5, 200)) * 2])
+    found = ccm(RUN).json
+    assert found["gain"] is None and "several gains" in found["missing"]["gain"]

@@ -107,3 +107,15 @@ def test_data_for_another_sensor_or_gain_is_not_used_in_silence(ccm, refused, mo
 def test_a_damaged_file_is_refused(refused, module, old, new, words):
     Path("sensor.json").write_text(Path("sensor.json").read_text().replace(old, new, 1))
     assert words in refused("apply calibration wall-A.dng -o out --sensor-data sensor.json")
+
+
+def test_a_gray_card_in_a_corner_picks_the_right_lamp(ccm, module):
+    module.quiet().shoot(Path("wall.dng"), 0.5 * module.wall("A"), lamp="D65")
+    ccm(APPLY, "wall.dng --sensor-data sensor.json --white-region 5,5,30,30")
+    assert unevenness(tifffile.imread("out/wall.tif")) < 1
+
+
+def test_export_refuses_the_data_of_another_sensor(ccm, refused, module):
+    Module(white=16383).shoot(Path("dark.dng"), 0.0)
+    ccm("sensor --dark dark.dng -o other.json")
+    assert "bit depth" in refused("export calibration --format rpi-vc4 --sensor-data other.json -o t.json")

@@ -125,6 +125,7 @@ def _data_of(document: dict[str, Any]) -> SensorData:
     )
     defects, signs = None, {kind: sign for sign, kind in _KINDS.items()}
     if document["defects"] is not None:
+        require(all(each["kind"] in signs for each in document["defects"]), "a defect's 'kind' is hot or dead")
         listed = [
             [typed_as(each["x"], int, "x"), typed_as(each["y"], int, "y"), signs[each["kind"]]]
             for each in document["defects"]

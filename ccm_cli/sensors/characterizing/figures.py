@@ -40,7 +40,7 @@ def characterize(measured: Sequence[Measured], identity: Identity) -> Characteri
     lamps = grouped((each for each in measured if _gives_shading(each, full)), lambda each: each[0].lamp)
     tables = [_table(lamp) for lamp in sorted(lamps, key=lambda lamp: lamp[0][0].lamp or 0)]
     data = SensorData(identity, first.mosaic, first.white_level, settings, _defects(measured), tables)
-    return Characterization(data, transfers, _missing(data, by_gain[0]))
+    return Characterization(data, transfers, _missing(data, by_gain[0]) | _missing_defects(measured))
 
 
 def _joined(channels: Sequence[Figures]) -> Figures:
@@ -114,7 +114,8 @@ def _missing(data: SensorData, measured: Sequence[Measured]) -> dict[str, str]:
         "black": black,
         "read_noise": noise,
         "saturation": f"Shoot a flat {at}that is overexposed",
-        "gain": f"Shoot two equal flats {at}at a tenth of saturation, and two at a half",
+        "gain": f"Shoot two equal flats {at}at a tenth of saturation, and two at a half. "
+        f"If dumps have several gains, give those with {spelled('settings')}",
         "dynamic_range": "It takes the read noise, the saturation and the gain",
         "linearity_error": (
             f"Shoot flats {at}under one steady lamp, at four exposure times or more, from a tenth of saturation to "
@@ -123,5 +124,11 @@ def _missing(data: SensorData, measured: Sequence[Measured]) -> dict[str, str]:
         "prnu": f"Shoot eight equal flats or more {at}at half of saturation, and darks",
     }
     missing = {name: advice for name, advice in wanted.items() if getattr(data.settings[0].figures, name) is None}
-    missing |= {"defects": "Shoot darks, and flats at half of saturation"} if data.defects is None else {}
     return missing | ({} if data.shading else {"shading": "Shoot a flat under each lamp, at half of saturation"})
+
+
+def _missing_defects(measured: Sequence[Measured]) -> dict[str, str]:
+    shown = {stack.is_dark for stack, seen in measured if seen.defects is not None}
+    wanted = {True: "darks for the hot pixels", False: "flats at half of saturation for the dead ones"}
+    lacking = " and ".join(words for is_dark, words in wanted.items() if is_dark not in shown)
+    return {"defects": f"Shoot {lacking}"} if lacking else {}

@@ -44,9 +44,14 @@ class Glance:
     white_level: float
     blocks: Array  # (planes, rows, columns) means, without hot pixels
     profile: Array  # the mean of each few rows
-    noise: float  # from neighboring samples
+    noises: Array  # (planes,) from neighboring samples
+    row_noise: float  # what whole rows jump by
     clipped: float  # the largest share of a plane's samples at saturation
     cut_off: bool  # whether its noise is cut off below
+
+    @property
+    def noise(self) -> float:
+        return float(self.noises.mean())
 
     @property
     def span(self) -> float:
@@ -79,8 +84,9 @@ def glance_at(frame: Frame, role: str, exposure: Exposure, states_black: bool) -
     profile = np.array(
         [part.mean() for part in np.array_split(np.mean(rows, axis=0), min(_PROFILE_ROWS, len(rows[0])))]
     )
-    means, noise = np.array(blocks, np.float32), float(np.mean(noises))
-    return Glance(role, exposure, mosaic, stated, frame.white_level, means, profile, noise, clipped, cut_off)
+    row_noise = float(1.4826 * np.median(np.abs(np.diff(rows, 2))) / 6**0.5)
+    seen = np.array(blocks, np.float32), profile, np.array(noises), row_noise
+    return Glance(role, exposure, mosaic, stated, frame.white_level, *seen, clipped, cut_off)
 
 
 def _noise(samples: Array) -> float:

@@ -1,7 +1,7 @@
 """Which frames belong together: by their settings, and flats by their lamp and level too."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -49,6 +49,7 @@ class Stack:
 class Sorted:
     stacks: list[Stack] = field(default_factory=list)
     remarks: dict[Glance, Notice] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)  # on no one frame
 
 
 def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
@@ -78,7 +79,7 @@ def sort_frames(glances: Sequence[Glance]) -> Sorted:
     for stack in found.stacks:
         frames, parts = sorted(stack.frames, key=order.__getitem__), -(-len(stack.frames) // _MOST_FRAMES)
         stacks += [Stack(frames[at::parts], stack.setting, stack.black, stack.lamp) for at in range(parts)]
-    return Sorted(stacks, found.remarks)
+    return replace(found, stacks=stacks)
 
 
 def _by_noise(darks: Sequence[Glance]) -> list[list[Glance]]:
@@ -119,13 +120,15 @@ def _setting_of(flat: Glance) -> Setting:
 def _sort_flats(flats: Sequence[Glance], found: Sorted) -> None:
     blacks = {flat: _black_for(flat, found.stacks) for flat in flats}
     whites = {flat: np.maximum(flat.mosaic.as_rgb(middle(flat.blocks) - blacks[flat]), 1e-3) for flat in flats}
-    flats = _without(flats, {flat: fault for flat in flats if (fault := faults.of_flat(flat, blacks[flat]))}, found)
-    clipped = [flat for flat in flats if flat.clipped]
+    clipped = faults.full_flats(flats, blacks) if flats else []
+    bad, notices = faults.by_themselves(flats := [flat for flat in flats if flat not in clipped], blacks)
+    flats = _without(flats, bad, found)
+    found.notices.extend(notices)
     # A descriptor's series is meant to run into saturation.
     found.remarks.update({flat: faults.clipped_flat(flat) for flat in clipped if not flat.exposure.photons})
 
     lamps: list[list[Glance]] = []
-    for flat in sorted((flat for flat in flats if not flat.clipped), key=lambda flat: -whites[flat].min()):
+    for flat in sorted(flats, key=lambda flat: -whites[flat].min()):
         distances = [white_distance(whites[lamp[0]], whites[flat]) for lamp in lamps]
         # In a dim flat, a small error in black changes the color.
         if lamps and min(distances) < OTHER_LAMP + (0.5 + 0.0003 * flat.span) / whites[flat].min():
@@ -141,18 +144,22 @@ def _sort_flats(flats: Sequence[Glance], found: Sorted) -> None:
             signals = {flat: float(flat.blocks.mean(dtype=float) - blacks[flat].mean()) for flat in alike}
             for run in _runs(signals, lambda signal: _OTHER_LEVEL * signal + 1):
                 for frames in _steady({flat: signals[flat] for flat in run}, found):
-                    found.stacks.append(Stack(frames, _setting_of(frames[0]), blacks[frames[0]], number))
+                    # At one level, other noise means another gain.
+                    is_sure = frames[0].exposure.amplification or number is None
+                    for own in [frames] if is_sure else _by_noise(frames):
+                        found.stacks.append(Stack(own, _setting_of(own[0]), blacks[own[0]], number))
 
 
 def _steady(signals: dict[Glance, float], found: Sorted) -> list[list[Glance]]:
-    """Flats of nearly one level. If they come in equal pairs, the steps were meant. Otherwise the lamp flickers."""
+    """Flats of nearly one level. In equal pairs, or in a long ramp, the steps were meant. Else it is flicker."""
     slack = 0.5 + 0.0001 * next(iter(signals)).span  # the black level wanders by about this
     runs = _runs(signals, lambda signal: _SAME_LEVEL * signal + slack)
     usual = float(np.median(list(signals.values())))
     off = {
         flat: signal / usual - 1 for flat, signal in signals.items() if abs(signal - usual) > _FLICKER * usual + slack
     }
-    if min(map(len, runs)) > 1 and (len(runs) > 1 or not off):
+    is_ramp = len(runs) > 5 and max(signals.values()) > 1.35 * min(signals.values())
+    if is_ramp or (min(map(len, runs)) > 1 and (len(runs) > 1 or not off)):
         return runs
     keeps_all = len(signals) - len(off) < 2  # their noise and shading are still right
     found.remarks.update({flat: faults.flickering(change, keeps_all) for flat, change in off.items()})

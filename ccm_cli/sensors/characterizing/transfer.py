@@ -107,14 +107,18 @@ def _saturation(flats: Sequence[_Level], black: float, white_level: float) -> fl
     mean, variance = _binned([each.mean for each in flats], [each.variance for each in flats], white_level - black)
     if not len(mean):
         return None
-    clipped = [each.mean.max() for each in flats if each.stack.frames[0].clipped]
     rising = np.flatnonzero(variance >= variance.max() / 2)[-1]
     if rising + 1 < len(mean) and mean[rising + 1] > 0.85 * mean[-1] and mean[-1] - black > 0.4 * (white_level - black):
         return float(mean[rising + 1])
-    # Too few blocks may be clipped to fill a level, or too few unclipped to show the peak.
-    still = [each.mean[each.variance <= variance.max() / 4] for each in flats if each.stack.frames[0].clipped]
-    top = max((float(each.max()) for each in still if each.size), default=0.0)
-    return top if clipped and top - black > 0.6 * (white_level - black) and top >= mean[-1] else None
+    # Too few blocks may be clipped to fill a level. And in a lone frame, full pixels differ as if they were noisy.
+    clipped = [each for each in flats if each.stack.lamp is None]
+    tops = [float(np.quantile(each.mean, 0.99)) for each in clipped]
+    own = (
+        top
+        for top, each in zip(tops, clipped, strict=True)
+        if top > 0.97 * np.quantile(each.stack.frames[0].blocks, 0.999)
+    )
+    return max(own, default=None)
 
 
 def _gain(flats: Sequence[_Level], signals: dict[_Level, Array], darks: Sequence[_Level], full: float) -> float | None:
@@ -137,7 +141,12 @@ def _gain(flats: Sequence[_Level], signals: dict[_Level, Array], darks: Sequence
     scatter = np.sum(((shot - design @ line) * weight) ** 2) / max(np.count_nonzero(weight) - 2, 1)
     doubt = np.sqrt(scatter * np.linalg.pinv((design.T * weight**2) @ design)[0, 0])
     has_range = darks or np.quantile(signal, 0.95) > 1.4 * np.quantile(signal, 0.05)
-    return float(line[0]) if has_range and line[0] > 20 * doubt else None
+    # Flats at several gains lie on several lines, and the mean of those is no gain.
+    apart = [
+        abs(np.mean(own[:, 1] + own[:, 2]) / np.mean(line[0] * own[:, 0] + line[1:].sum() + own[:, 2]) - 1)
+        for own in rows
+    ]
+    return float(line[0]) if np.mean(np.array(apart) > 0.15) < 0.2 and has_range and line[0] > 20 * doubt else None
 
 
 def _even_part(signal: Array) -> Array:

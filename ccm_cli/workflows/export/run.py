@@ -16,9 +16,11 @@ from ccm_cli.formats.outputs import claimed, targets, write_files
 from ccm_cli.formats.profile.icc import Label
 from ccm_cli.formats.profile.model_json import read_model
 from ccm_cli.formats.profile.sensor_json import read_sensor_data
+from ccm_cli.formats.raw.sensor_file import sensor_of_text
 from ccm_cli.models.lights.chart_lights import ChartLights
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.model import FittedModel
+from ccm_cli.record import WITH_SHADING
 from ccm_cli.sensors.data import SensorData
 from ccm_cli.settings import choice, file_name, flag, setting, several
 from ccm_cli.workflows.export.balanced import Balanced
@@ -144,10 +146,20 @@ def _require_room_for_a_curve(exporter: Exporter, model: FittedModel) -> None:
         raise CcmError(f"this model {what}, which {exporter.name} cannot hold. Export it as icc, cube or clf.")
 
 
-def _sensor_data_notices(model: FittedModel, data: SensorData | None) -> list[Notice]:
+def _sensor_data_notices(model: FittedModel, data: SensorData | None, name: str) -> list[Notice]:
     shot = model.capture
     if data and shot.identity.is_other_camera(data.identity):
         raise CcmError(f"the model is for the camera {shot.camera}, but the sensor data is for {data.identity.camera}.")
+    if data and shot.encoding == "raw":
+        dump = sensor_of_text(shot.sensor) if shot.sensor else None
+        is_alike = not dump or (dump.pattern == "".join(data.mosaic.pattern) and dump.width in (0, data.mosaic.width))
+        if not (is_alike and 2 / 3 < (shot.white_level or data.white_level) / data.white_level < 3 / 2):
+            raise CcmError(
+                f"the sensor data is for {data.mosaic} with a white level of {data.white_level:g}, and the "
+                "model's chart shot has another pattern, size or bit depth."
+            )
+    if data and shot.sensor_data and name != shot.sensor_data.removesuffix(WITH_SHADING):
+        return [Notice("other-decoding", f"the chart was measured with {shot.sensor_data}, and not with {name}")]
     if not (data and data.shading and shot.encoding and not shot.has_measured_shading):
         return []
     message = (
@@ -171,7 +183,7 @@ def export(given: Sequence[Path | FittedModel], output: Path, options: ExportOpt
             exporter.check(Balanced(model))
         sources, notices = _sources(models, exporter, options)
         other, remarks = matched(options.match, sources[0]) if options.match else (None, [])
-        notices += [*remarks, *_sensor_data_notices(models[0], data)]
+        notices += [*remarks, *_sensor_data_notices(models[0], data, Path(options.sensor_data or "").name)]
         label = Label(options.name or sources[0].title, options.copyright, options.name is not None)
         exported = exporter.encode(
             ExportJob(sources, space, options.camera, label, options.fixed, other, data, options.base)
