@@ -109,9 +109,33 @@ def test_the_ci_script_tells_a_bad_camera_from_a_bad_shot(checkout):
         command = ["sh", "docs/check-camera.sh", "golden", shoot("today.dng", picture), "results"]
         result = subprocess.run(command, capture_output=True, text=True)
         assert result.returncode == code and words in result.stdout + result.stderr
-    assert "check-camera.sh" in str(
-        yaml.safe_load(blocks(ROOT / "docs" / "guides" / "watch-cameras.md", "yaml")[0])["jobs"]
+
+
+@pytest.mark.slow
+def test_the_guides_workflow_runs_and_commits_its_history(checkout, program):
+    (workflow,) = blocks(ROOT / "docs" / "guides" / "watch-cameras.md", "yaml")
+    steps = [step["run"] for step in yaml.safe_load(workflow)["jobs"]["color"]["steps"] if "run" in step]
+    git = program("git")
+    subprocess.run(f"{git} init -q --bare origin && {git} clone -q origin job", shell=True, check=True)
+    Path("job/ccm").symlink_to(ROOT)
+    Path("job/capture-chart").write_text('#!/bin/sh\ncp ../night.dng "$1"\n')
+    Path("job/capture-chart").chmod(0o755)
+    run_lines(f"ccm calibrate {shoot('golden.dng')} -m lcc --cv none -o job/golden")
+    first = (
+        "git add golden; git -c user.name=a -c user.email=a@example.invalid commit -m Start; git push -u origin HEAD"
     )
+    environment = os.environ | {"GITHUB_STEP_SUMMARY": "../page.md"}
+    subprocess.run(["sh", "-ec", first], cwd="job", check=True)
+    for night, (gain, failures) in enumerate(((1, 0), (0.8, 1)), 1):
+        shoot("night.dng", gain * scene()[0], seed=night)
+        lines = (step for step in steps if not step.startswith("pip "))
+        assert (
+            sum(subprocess.run(["sh", "-ec", line], cwd="job", env=environment).returncode for line in lines)
+            == failures
+        )
+    pushed = subprocess.check_output([git, "--git-dir=origin", "show", "HEAD:runs.csv"], text=True)
+    assert [line.split(",")[4] for line in pushed.splitlines()] == ["verdict", "Passed", "Failed"]
+    assert "exposure changed by -0.32" in Path("page.md").read_text(encoding="utf-8")
 
 
 def test_the_examples_of_files_and_of_a_method_work():

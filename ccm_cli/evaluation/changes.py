@@ -43,18 +43,39 @@ def course_of(values: Array, least_scatter: float, least_size: float) -> Course:
     around = np.pad(values, 1, "reflect")
     calm = np.median([around[:-2], values, around[2:]], axis=0)
     odd = np.abs(values - calm) > _ODD * usual
-    values, terms, best = np.where(odd, calm, values), list[Term](), list[Term]()
-    for _ in range(min(_MOST_TERMS, len(values) // 6)):
-        term, explained = _best_term(values, terms)
-        if explained < (3 * usual) ** 2:
-            break
-        terms = _settled(values, [*terms, term])
-        sizes, errors, _, bar = _fit(values, terms, least_scatter)
-        best = terms if (np.abs(sizes) > bar * errors)[1:].all() else best
-    best = sorted(best, key=lambda term: term[1])
+    values = np.where(odd, calm, values)
+    best = sorted(_best_terms(values, usual, least_scatter), key=lambda term: term[1])
     sizes, errors, scatter, _ = _fit(values, best, least_scatter)
     shifts = [each for each in _shifts(best, sizes[1:], errors[1:], len(values)) if abs(each.size) >= least_size]
     return Course(_design(best, len(values)) @ sizes, scatter, odd, shifts)
+
+
+def _best_terms(values: Array, usual: float, least_scatter: float) -> list[Term]:
+    """Of the accounts in which every term stands, the one that leaves the least for its length."""
+    count, terms, accounts = len(values), list[Term](), [list[Term]()]
+    while len(terms) < min(_MOST_TERMS, count // 6):
+        term, explained = _best_term(values, terms)
+        if explained < (3 * usual) ** 2:
+            break
+        # A drift that levels off looks like a step at first, and no one term's move would mend that.
+        tries = [[*terms, term]] + [
+            [
+                *(other for other in terms if other != (kind, at)),
+                (DRIFT, max(at - reach, 1)),
+                (DRIFT, min(at + reach, count - 2)),
+            ]
+            for kind, at in terms
+            for reach in ((4, max(count // 8, 6)) if kind == STEP else ())
+        ]
+        settled = [_settled(values, each) for each in tries]
+        accounts, terms = accounts + settled, min(settled, key=lambda each: _fit(values, each, 1e-12)[2])
+
+    def cost(terms: list[Term]) -> float:
+        sizes, errors, scatter, bar = _fit(values, terms, least_scatter)
+        stands = (np.abs(sizes) > bar * errors)[1:].all()
+        return count * np.log(scatter) + 2 * np.log(count) * len(terms) if stands else np.inf
+
+    return min(accounts, key=cost)
 
 
 def _design(terms: Sequence[Term], count: int) -> Array:
@@ -79,8 +100,12 @@ def _best_term(values: Array, others: Sequence[Term]) -> tuple[Term, float]:
 
 def _settled(values: Array, terms: list[Term]) -> list[Term]:
     """A term that was placed without the later ones may belong elsewhere."""
-    for _ in range(2 * len(terms) * (len(terms) > 1)):
-        terms = [*terms[1:], _best_term(values, terms[1:])[0]]
+    for _ in range(10 * (len(terms) > 1)):
+        before = terms
+        for _ in before:
+            terms = [*terms[1:], _best_term(values, terms[1:])[0]]
+        if terms == before:
+            break
     return terms
 
 
@@ -107,9 +132,14 @@ def _shifts(terms: Sequence[Term], sizes: Array, errors: Array, count: int) -> l
             shifts.append(Shift(STEP, start, size, abs(size) / error))
             continue
         slope, runs = slope + size, next(ends) - start
-        if drift is not None and abs(slope) < 4 * error:
+        if (
+            runs < _SHORTEST[DRIFT] and start + runs < count and abs(slope) > abs(slope - size)
+        ):  # over before it could drift
+            drift = len(shifts)
+            shifts.append(Shift(STEP, start, slope * runs, abs(size) / error))
+        elif drift is not None and abs(slope) < 4 * error:
             drift = None
-        elif drift is not None and slope * (own := shifts[drift]).size > 0:
+        elif drift is not None and slope * (own := shifts[drift]).size > 0 and own.kind == DRIFT:
             shifts[drift] = Shift(DRIFT, own.start, own.size + slope * runs, own.strength)
         else:
             drift = len(shifts)

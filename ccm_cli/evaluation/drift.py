@@ -130,7 +130,7 @@ def _odd_patches(change: _Change, difference: Difference, noise: Array) -> Array
 
 
 def _winning(change: _Change, odd: Array) -> _Change:
-    """With only the rivals that the patches call for."""
+    """With only the rivals that the patches call for, or else with glare, which is the usual one."""
     pair, values = change.pair, change.fit(1.0 * ~odd)
     values[_GLARE:] = 0
     plain, before = change.predict(values), pair.before
@@ -151,7 +151,7 @@ def _winning(change: _Change, odd: Array) -> _Change:
         if contest.without(winners, at)[1] < LEAST_EVIDENCE:
             del winners[at]
     knee = next((each.patterns[form, :, :3, 0] for each, form in winners if each.kind == Kind.KNEE), 0.0)
-    return replace(change, rivals=tuple(_RIVALS[each.kind] for each, _ in winners), knee=knee)
+    return replace(change, rivals=tuple(_RIVALS[each.kind] for each, _ in winners) or (_GLARE,), knee=knee)
 
 
 def _causes(pair: ShotPair, difference: Difference, noise: Array) -> list[Cause]:

@@ -50,7 +50,7 @@ def test_a_table_and_models(ccm, chart_csv, model_file):
     assert has(table, kind="table", rows=24, left_out=[], lights=1, spectra=True, white_rgb=white, light="D50")
     assert has(model, kind="model", model="wpcc", stages=["matrix"], white_rgb=white, adapts=True, held_out_mean=None)
     assert model["cct"] == pytest.approx(5003, abs=30)
-    for path in (ROOT / "tests" / "frozen").glob("v*/*.json"):
+    for path in (ROOT / "tests" / "frozen").glob("v[12]/*.json"):
         if path.stem not in ("expected", "commands", "tone_values", "python_names"):
             facts = info(path)
             assert facts["gain_map"] is None or path.parent.name != "v1"

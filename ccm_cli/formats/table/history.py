@@ -29,8 +29,8 @@ Row = Mapping[str, str | float | None]
 
 def _line(cells: Sequence[str]) -> str:
     output = io.StringIO()
-    csv.writer(output, lineterminator="").writerow(cells)
-    return output.getvalue()
+    csv.writer(output).writerow(cells)
+    return output.getvalue().removesuffix("\r\n")
 
 
 def _cell(value: str | float | None) -> str:
