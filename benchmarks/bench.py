@@ -1,7 +1,7 @@
 """`make bench`: speed and memory beside peers, into docs/accuracy-and-speed.md. It writes up to 7 GB."""
 
 from benchmarks.common import chosen
-from benchmarks.speed import batches, correcting, demosaic, in_memory, killing, latency
+from benchmarks.speed import batches, correcting, demosaic, history, in_memory, killing, latency
 
 if __name__ == "__main__":
     chosen(
@@ -13,6 +13,7 @@ if __name__ == "__main__":
             "memory": batches.memory,
             "card-memory": batches.card_memory,
             "latency": latency.table,
+            "history-time": history.table,
             "kills": killing.table,
             "batch-time": correcting.table,
         }

@@ -198,6 +198,7 @@ def covered(rgb):
         (clipped, "--max-mean 9 --max-excluded 0.3", 0),
     ],
 )
+@pytest.mark.slow
 def test_one_shot_gets_one_verdict_from_every_command(ccm, lab, spoil, limits, code):
     """Exit code 1 is Failed, and 2 is Not measured."""
     shutil.copytree(lab, ".", dirs_exist_ok=True)

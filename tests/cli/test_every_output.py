@@ -151,6 +151,7 @@ def _contents():
 
 
 @pytest.mark.parametrize("use", USES, ids=lambda use: "-".join(use.split()[:2]))
+@pytest.mark.slow
 def test_no_output_costs_a_raw_file_a_foreign_table_or_an_input(ccm, inputs, use):
     shutil.copytree(inputs, ".", dirs_exist_ok=True)
     name, *_ = words = use.split()

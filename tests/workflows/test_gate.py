@@ -213,6 +213,7 @@ def test_running_out_of_memory_is_not_out_of_tolerance(gate, golden, monkeypatch
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_removing_things_never_turns_a_failure_into_a_silent_pass(golden, good, tmp_path, seed):
     """A few patches are spoiled. Then they and maybe others are taken out of the table, the baseline or the folder."""
     random = np.random.default_rng(seed)

@@ -142,6 +142,7 @@ def shape_of(value):
         ("rkisp1", "rkisp1_ov5640.yaml"),
     ],
 )
+@pytest.mark.slow
 def test_a_file_has_the_structure_of_a_real_one_and_keeps_the_rest_of_its_base(ccm, data, module, format, real):
     real = data.folder / "tuning" / real
     ccm(EXPORT, format, "-o", least := f"least{real.suffix}")

@@ -68,6 +68,7 @@ def test_the_file_is_the_same_for_any_number_of_jobs(ccm, model_file):
     assert Path("1.tif").read_bytes() == Path("3.tif").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_header_that_hangs_costs_its_one_file(model_file, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "import sys, time, threading\n"

@@ -177,6 +177,7 @@ def test_dark_frames_serve_their_own_body_and_settings_only(ccm, card):
     assert pixels("night").mean() == pytest.approx(pixels("samples").mean(), rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_rerun_redoes_what_new_files_change_and_searches_only_them(ccm, card, searched):
     card(CHART, FRAME, Take("warm.dng", "samples", "A", 900), Take("lone.dng", "samples", "A", 0, "2"))
     ccm(QUICK, code=3)
