@@ -1,12 +1,13 @@
 """`make bench`: speed and memory beside peers, into docs/accuracy-and-speed.md. It writes up to 7 GB."""
 
 from benchmarks.common import chosen
-from benchmarks.speed import batches, correcting, demosaic, history, in_memory, killing, latency
+from benchmarks.speed import batches, commands, correcting, demosaic, history, in_memory, killing, latency
 
 if __name__ == "__main__":
     chosen(
         {
             "throughput": batches.throughput,
+            "commands": commands.table,
             "in-memory": in_memory.table,
             "demosaic": demosaic.table,
             "highlight-cost": batches.highlights,

@@ -24,7 +24,7 @@ from ccm_cli.names import HIGHLIGHTS
 from ccm_cli.workflows.inputs.sources import load_reflectances
 
 _FLOOR = "only reading and writing"
-_SCRIPTS = (sys.executable, Path(__file__).with_name("scripts.py"))
+SCRIPTS = (sys.executable, Path(__file__).with_name("scripts.py"))
 
 
 def _folder_of(file: Path, count: int) -> Path:
@@ -35,7 +35,7 @@ def _folder_of(file: Path, count: int) -> Path:
     return folder
 
 
-def _with_warm_memory(out: Path) -> None:
+def with_warm_memory(out: Path) -> None:
     """A virtual machine hands idle memory back to its host, and whoever writes next pays to get it again."""
     out.mkdir(exist_ok=True)
     with (out / "ballast").open("wb") as file:
@@ -56,8 +56,8 @@ def throughput(data: Data) -> None:
 
         def timed(folder: Path, ours: dict[str, tuple[str, ...]], scripts: Sequence[str]) -> list[float]:
             runs = [partial(run, *CCM, "apply", work / each[0], folder, "-o", out, *each[1:]) for each in ours.values()]
-            runs += [partial(run, *_SCRIPTS, script, folder, out) for script in scripts]
-            return medians(runs, rounds=5, before=partial(_with_warm_memory, out))
+            runs += [partial(run, *SCRIPTS, script, folder, out) for script in scripts]
+            return medians(runs, rounds=5, before=partial(with_warm_memory, out))
 
         ours = {"**ccm, default model**": ("auto.json",), "ccm, `--denoise auto`": ("auto.json", "--denoise", "auto")}
         peers = {"ahd": "rawpy's AHD with OpenCV", "rough": "OpenCV's edge-aware demosaicing", "raw_floor": _FLOOR}
@@ -159,8 +159,6 @@ def highlights(data: Data) -> None:
             model("auto").save(work / "auto.json")
             apply = (*CCM, "apply", work / "auto.json", _folder_of(shot, 8), "-o", out, "--overwrite", "--highlights")
             peaks = [_peak_megabytes(*apply, mode) for mode in HIGHLIGHTS]
-            ours, clip = medians(
-                [partial(run, *apply, mode) for mode in HIGHLIGHTS], 5, partial(_with_warm_memory, out)
-            )
+            ours, clip = medians([partial(run, *apply, mode) for mode in HIGHLIGHTS], 5, partial(with_warm_memory, out))
             rows.append([f"8 {suffix[1:].upper()}, {clipped} clipped", ours / clip, peaks[0] / peaks[1]])
     publish("highlight-cost", ["24 MP, over `--highlights clip`", "Time", "Memory"], rows)

@@ -1,5 +1,6 @@
 """The parts of a picture to measure. Pixels' corners are at whole numbers, with 0, 0 at the top left."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,6 +53,14 @@ class MaskPart:
 
 Region = Polygon | MaskPart
 MOST_REGIONS = 20_000
+
+
+def rows_of(regions: Sequence[Region], size: tuple[int, int]) -> range:
+    """From the first row that any of them touches to the last."""
+    rows = np.concatenate(
+        [each.points[:, 1] if isinstance(each, Polygon) else each.pixels(size)[[0, -1]] // size[1] for each in regions]
+    )
+    return range(int(np.clip(rows.min(), 0, size[0] - 1)), int(np.clip(rows.max(), 0, size[0] - 1)) + 1)
 
 
 def mask_parts(labels: Array, name_format: str = "{}") -> list[Region]:

@@ -10,7 +10,7 @@ from ccm_cli.capture.frame import Box, Frame
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.colorimetry.cielab import xyz_to_lab
 from ccm_cli.colorimetry.spaces import ICC_D50
-from ccm_cli.develop.upright import as_displayed
+from ccm_cli.develop.upright import displayed_rows
 
 _CHUNK = 1 << 18
 
@@ -67,15 +67,16 @@ def cut_off(pixels: Array, to_xyz: Callable[[Array], Array]) -> Array:
     return np.asarray(((pixels < low) | (pixels > high)).any(axis=2))
 
 
-def clipped_pixels(frame: Frame, box: Box | None) -> Array:
-    """(h, w), as displayed."""
-    clipped = as_displayed(_clipped_as_stored(frame).view(np.uint8)[..., None], frame, box)
-    return clipped.reshape(clipped.shape[:2]) > 0
+def clipped_pixels(frame: Frame, box: Box | None, rows: range | None = None) -> Array:
+    """(h, w), as displayed. Those outside `rows` may be missed."""
+    levels = clip_levels(frame).astype(np.float32)
+    clipped = displayed_rows(lambda part: _clipped_as_stored(part, levels).view(np.uint8)[..., None], frame, box, rows)
+    return clipped.reshape(clipped.shape[:2]).view(bool)
 
 
-def _clipped_as_stored(frame: Frame) -> Array:
+def _clipped_as_stored(frame: Frame, levels: Array) -> Array:
     """A finished picture also clips at 0, where a color lay outside its space."""
-    clipped = frame.data >= frame.by_channel(clip_levels(frame).astype(np.float32))
+    clipped = frame.data >= frame.by_channel(levels)
     if frame.pattern is None:
         return np.asarray((clipped | (frame.data <= 0) if frame.bounded and frame.colors else clipped).any(axis=2))
     import cv2

@@ -36,12 +36,13 @@ class Upright:
         self.dtype, self.counts, self.area = np.dtype(dtype), Counts(), width * height
         self.shape = (*square_size(self._size, frame), 3 if frame.alpha is None else 4)
 
-    def whole(self) -> Array:
-        pixels, rows = np.empty((*self._size, self.shape[2]), self.dtype), self.band_rows
-        rows *= 1 + len(pixels) // (8 * self._threads * rows)
-        parts = spread(
-            self._threads, lambda top: self._fill(top, pixels[top : top + rows]), range(0, len(pixels), rows)
-        )
+    def whole(self, wanted: range | None = None) -> Array:
+        """Rows that are not `wanted` may be left at 0, and then take no time and no memory."""
+        pixels, rows = np.zeros((*self._size, self.shape[2]), self.dtype), self.band_rows
+        wanted = wanted if wanted is not None and self.shape[:2] == self._size else range(len(pixels))
+        rows *= 1 + len(wanted) // (8 * self._threads * rows)
+        tops = range(wanted.start - wanted.start % self.band_rows, wanted.stop, rows)
+        parts = spread(self._threads, lambda top: self._fill(top, pixels[top : top + rows]), tops)
         self.counts = sum(parts, Counts())
         return with_square_pixels(pixels, self._frame)
 
@@ -61,7 +62,7 @@ class Upright:
         with ThreadPoolExecutor(self._threads) as pool:
             for index, top in enumerate(range(0, height, rows)):
                 band = buffers[index % len(buffers), : height - top]
-                _, first, _, count = self._stored_box(top, len(band))
+                _, first, _, count = _stored_box(self._frame, self._box, top, len(band))
                 self._passing(stored[0][first : first + count])
                 if ahead:
                     waiting.append((pool.submit(self._fill, top, band), band))
@@ -77,14 +78,8 @@ class Upright:
                     for each in stored:
                         release(each[first + count + _REACH :] if upside_down else each[: max(first - _REACH, 0)])
 
-    def _stored_box(self, top: int, rows: int) -> Box:
-        """Where some of the displayed rows lie in the frame."""
-        left, upper, width, height = self._box
-        start = self._size[0] - top - rows if self._frame.orientation in (3, 4, 7, 8) else top
-        return (left + start, upper, rows, height) if self._on_its_side else (left, upper + start, width, rows)
-
     def _fill(self, top: int, band: Array) -> Counts:
-        (left, upper, width, height), alpha = self._stored_box(top, len(band)), self._frame.alpha
+        (left, upper, width, height), alpha = _stored_box(self._frame, self._box, top, len(band)), self._frame.alpha
         target = stored_view(band, self._frame.orientation)
         if alpha is not None:
             own = alpha[upper : upper + height, left : left + width]
@@ -96,6 +91,13 @@ class Upright:
         counts = self._renderer.render(upper - down, left - across, larger)
         target[..., :3] = larger[down:, across:]
         return counts
+
+
+def _stored_box(frame: Frame, box: Box, top: int, rows: int) -> Box:
+    """Where some of the displayed rows of a box lie in the frame."""
+    (left, upper, width, height), on_its_side = box, frame.orientation >= 5
+    start = (width if on_its_side else height) - top - rows if frame.orientation in (3, 4, 7, 8) else top
+    return (left + start, upper, rows, height) if on_its_side else (left, upper + start, width, rows)
 
 
 def square_size(size: tuple[int, int], frame: Frame) -> tuple[int, int]:
@@ -127,6 +129,20 @@ def as_displayed(stored: Array, frame: Frame, crop: Box | None) -> Array:
     upright = np.empty_like(part.swapaxes(0, 1) if frame.orientation >= 5 else part, order="C")
     stored_view(upright, frame.orientation)[:] = part
     return with_square_pixels(upright, frame)
+
+
+def displayed_rows(convert: Callable[[Frame], Array], frame: Frame, crop: Box | None, wanted: range | None) -> Array:
+    """As `as_displayed` of the converted frame. Rows that are not `wanted` may be left at 0."""
+    size = displayed_size(frame, crop)
+    if not wanted or square_size(frame.size, frame) != frame.size or len(wanted) > size[0] // 2:
+        return as_displayed(convert(frame), frame, crop)
+    box, (height, width) = _stored_box(frame, crop or (0, 0, *frame.size[::-1]), wanted.start, len(wanted)), frame.size
+    left, top = max(box[0] - _REACH, 0), max(box[1] - _REACH, 0)  # a conversion may look at the neighbors
+    around = left, top, min(box[0] + box[2] + _REACH, width) - left, min(box[1] + box[3] + _REACH, height) - top
+    part = as_displayed(convert(frame.cropped(around)), frame, (box[0] - left, box[1] - top, *box[2:]))
+    whole = np.zeros((size[0], *part.shape[1:]), part.dtype)
+    whole[wanted.start : wanted.stop] = part
+    return whole
 
 
 def displayed_size(frame: Frame, crop: Box | None) -> tuple[int, int]:

@@ -13,12 +13,12 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
 from ccm_cli.capture.measuring import overlay
-from ccm_cli.capture.regions import Region
+from ccm_cli.capture.regions import Region, rows_of
 from ccm_cli.colorimetry.spaces import ICC_D50, adaptation, display_colors, space_named
 from ccm_cli.develop.picture import Rendering
 from ccm_cli.develop.samples import Canvas, Sample, clipped_pixels, cut_off, sample
 from ccm_cli.develop.shooting import Shooting, exposure_of, other_light_notice
-from ccm_cli.develop.upright import as_displayed, to_stored
+from ccm_cli.develop.upright import displayed_rows, displayed_size, to_stored
 from ccm_cli.errors import CcmError, Notice, some_of, spelled
 from ccm_cli.evaluation.colorimeter import Colorimeter, LabSetting, Reading
 from ccm_cli.formats.captures import Capture
@@ -122,7 +122,9 @@ class Measurer:
 
     def __call__(self, capture: Capture, threads: int, *, draw: bool = False) -> Outcome[Samples]:
         regions = self._regions_of(capture)
-        seen = self._seen(capture, self.decoder.read(capture), threads)
+        frame = self.decoder.read(capture)
+        size = displayed_size(frame, self.options.rendering.box_in(frame))
+        seen = self._seen(capture, frame, None if draw else rows_of(regions, size), threads)
         canvas, notices = seen.canvas, seen.notices
         samples = {region.name: sample(canvas, region.pixels(canvas.size)) for region in regions}
         picture = f"this {canvas.size[1]}×{canvas.size[0]} picture"
@@ -159,11 +161,12 @@ class Measurer:
             raise CcmError("an array has no name by which to find its regions in a folder.")
         return read_regions(self.regions.file_for(capture))
 
-    def _seen(self, capture: Capture, frame: Frame, threads: int) -> _Seen:
-        clipped = clipped_pixels(frame, box := self.options.rendering.box_in(frame))
+    def _seen(self, capture: Capture, frame: Frame, rows: range | None, threads: int) -> _Seen:
+        """Only `rows` need be worked out, if they are given."""
+        clipped = clipped_pixels(frame, box := self.options.rendering.box_in(frame), rows)
         if self.corrector:
             picture, model = self.corrector.correct(capture, frame, np.float32, threads), self.corrector.model
-            canvas = Canvas(picture.pixels, Matrix(adaptation(model.white_xyz, ICC_D50)).apply, clipped)
+            canvas = Canvas(picture.upright.whole(rows), Matrix(adaptation(model.white_xyz, ICC_D50)).apply, clipped)
             shooting, white = self.options.shooting, picture.resolved.white
             expected = model.expected_in(Conditions(white, lamp=shooting.light, adapt=shooting.adapt == "auto"))
             stops = _stops_off(frame, model, white, shooting)
@@ -175,11 +178,11 @@ class Measurer:
                 "it holds a camera's values, which have no colors of their own. Give a ccm model as "
                 f"{spelled('model')}."
             )
-        values = frame.signal() if frame.alpha is None else np.dstack([frame.signal(), frame.alpha])
         notices = [*frame.notices, *self.subject.notices_for(frame.colors)]
-        pixels, to_xyz = as_displayed(values, frame, None), self.subject.model_for(frame.colors).apply
+        pixels, to_xyz = displayed_rows(_with_alpha, frame, None, rows), self.subject.model_for(frame.colors).apply
         if not frame.bounded:
-            clipped |= cut_off(pixels[..., :3], to_xyz)
+            part = slice(rows.start, rows.stop) if rows else slice(None)
+            clipped[part] |= cut_off(pixels[part, :, :3], to_xyz)
         seen = _Seen(Canvas(pixels, to_xyz, clipped), notices)
         if not (isinstance(capture, Path) and stamp.is_stamped(capture) and (found := stamp.read_stamp(capture))):
             return seen
@@ -206,6 +209,10 @@ class Measurer:
             return mask[rows[:, None], columns]
 
         return overlay.draw_outlines(picture, title, ((each.name, shown(each)) for each in regions))
+
+
+def _with_alpha(frame: Frame) -> Array:
+    return frame.signal() if frame.alpha is None else np.dstack([frame.signal(), frame.alpha])
 
 
 def _stops_off(frame: Frame, model: FittedModel, white: Array, shooting: Shooting) -> float | None:

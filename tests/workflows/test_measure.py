@@ -14,7 +14,7 @@ from PIL import Image
 import ccm_cli
 from ccm_cli.capture.regions import Polygon
 from tests.frames import REGIONS, jpeg, raw, sample_error, seen
-from tests.support import OLD_CHART
+from tests.support import OLD_CHART, counts, mosaic, write_dng
 
 pytestmark = pytest.mark.filterwarnings("ignore::ccm_cli.CcmWarning")
 # Two sRGB colors, and their CIELAB for D50 from Bruce Lindbloom's calculator.
@@ -228,3 +228,19 @@ def test_masks_may_lie_among_the_pictures(ccm, model_file):
         ("out/a.tif", "97"),
         ("out/b.tif", "98"),
     ]
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("is_raw", [True, False])
+def test_a_small_region_reads_the_same_whether_or_not_the_whole_picture_is_developed(
+    ccm, model_file, orientation, is_raw
+):
+    signal = np.random.default_rng(0).uniform(0.1, 1.02, (700, 600, 3))
+    if is_raw:
+        name = write_dng("a.dng", counts(mosaic(signal)), tags=[(274, "H", 1, orientation)])
+    else:
+        (exif := Image.Exif())[274] = orientation
+        Image.fromarray(np.uint8(255 * signal.clip(0, 1))).save(name := "a.png", exif=exif)
+    regions, model = [{"name": "a", "x": 31, "y": 333, "width": 40, "height": 51}], model_file() if is_raw else None
+    (quick,), (whole,) = (ccm_cli.measure(name, regions, model, overlay=overlay) for overlay in (None, "overlay.png"))
+    assert quick == whole and 0 < quick["clipped"] < quick["pixels"]

@@ -47,7 +47,7 @@ def typical_rgb(chart: Chart) -> Array:
 
 def correlations(rgb: Array, expected: Array, seen: Array) -> Array:
     """(..., 3) for colors (..., n, 3), over the patches marked `seen`, (..., n)."""
-    return (_opponents(rgb, seen) * _opponents(np.broadcast_to(expected, rgb.shape), seen)).sum(axis=-2)
+    return (_opponents(rgb, seen) * _opponents(expected, seen)).sum(axis=-2)
 
 
 def agreement(rgb: Array, gaps: Array, seen: Array, clipped: Array, chart: Chart) -> Agreement:

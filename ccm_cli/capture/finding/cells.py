@@ -1,7 +1,9 @@
 """Finding the flat four-sided areas of a picture, any of which may be a patch."""
 
 import functools
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
@@ -14,6 +16,7 @@ _SMALLEST_LEVEL = 150
 _SMALLEST_AREA, _LARGEST_AREA = 14, 6000  # pixels at one level; larger patches show at the next
 _SURE_AREA = 100
 _MOST_PER_MASK = 1500
+_Shape = tuple[float, tuple[float, float], list[list[float]]]  # how well it fills its outline, its center, its sides
 _BOX = np.ones((3, 3), np.uint8)
 
 
@@ -36,14 +39,14 @@ def find_cells(picture: Array) -> Cells:
         smooth = cv2.log(cv2.GaussianBlur(level, (0, 0), 0.8) + toe)
         red, green, blue = cv2.split(cv2.morphologyEx(smooth, cv2.MORPH_GRADIENT, _BOX))
         edges = (red + green + green + blue) / 4
-        found += [(fill, center * scale, sides * scale) for fill, center, sides in _parallelograms(edges)]
+        found += [(*shape, scale) for shape in _parallelograms(edges)]
         if max(level.shape) < 2 * _SMALLEST_LEVEL or min(level.shape[:2]) < 16:
             return _distinct(found)
         level, scale = cv2.pyrDown(level), 2 * scale
 
 
-def _parallelograms(edges: Array) -> list[tuple[float, Array, Array]]:
-    """(how well it fills its outline, center, sides) for each area that edges enclose, if it is one."""
+def _parallelograms(edges: Array) -> list[_Shape]:
+    """Each area that edges enclose, if it is one."""
     shapes, parents, parent_areas = [], None, None
     for edge_height in _EDGE_HEIGHTS:
         mask = cv2.morphologyEx((edges < edge_height).view(np.uint8), cv2.MORPH_OPEN, _BOX)
@@ -61,13 +64,13 @@ def _parallelograms(edges: Array) -> list[tuple[float, Array, Array]]:
             x, y, w, h = stats[label, :4].tolist()
             region = (labels[y : y + h, x : x + w] == label).view(np.uint8)
             outline = cv2.findContours(region, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0][0]
-            if shape := _as_parallelogram(outline):
-                shapes.append((shape[0], shape[1] + (x, y), shape[2]))
+            if shape := _as_parallelogram(outline, (x, y)):
+                shapes.append(shape)
         parents, parent_areas = labels, area
     return shapes
 
 
-def _as_parallelogram(outline: Array) -> tuple[float, Array, Array] | None:
+def _as_parallelogram(outline: Array, corner: tuple[int, int]) -> _Shape | None:
     moments = cv2.moments(outline)
     area, xx, xy, yy = (moments[key] for key in ("m00", "mu20", "mu11", "mu02"))
     determinant = xx * yy - xy * xy
@@ -75,23 +78,29 @@ def _as_parallelogram(outline: Array) -> tuple[float, Array, Array] | None:
         return None
     # Stretched until its second moments are round, a parallelogram is a square.
     root = determinant**0.5
-    unstretch = np.array([[xx + root, xy], [xy, yy + root]]) / (root * (xx + yy + 2 * root)) ** 0.5
-    stretch = np.array([[unstretch[1, 1], -unstretch[0, 1]], [-unstretch[0, 1], unstretch[0, 0]]])
-    middle, (width, height), degrees = cv2.minAreaRect((outline[:, 0] @ stretch).astype(np.float32))
+    a, b, d = (each / (root * (xx + yy + 2 * root)) ** 0.5 for each in (xx + root, xy, yy + root))
+    stretched = outline[:, 0] @ np.array([[d, -b], [-b, a]])
+    (x, y), (width, height), degrees = cv2.minAreaRect(stretched.astype(np.float32))
     fill = area / (width * height)
     if fill < 0.78:
         return None
-    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
-    # The edge filter and the outline each took about a pixel off every side.
-    sides = unstretch @ np.array([[cos, -sin], [sin, cos]]) * (width + 3, height + 3)
-    return fill, unstretch @ middle, sides
+    # Thousands of outlines come through here, so the way back is in plain numbers. The edge filter and the outline
+    # each took about a pixel off every side.
+    cos, sin, width, height = math.cos(turn := math.radians(degrees)), math.sin(turn), width + 3, height + 3
+    across, down = (width * cos, -height * sin), (width * sin, height * cos)
+    sides = [
+        [a * across[0] + b * down[0], a * across[1] + b * down[1]],
+        [b * across[0] + d * down[0], b * across[1] + d * down[1]],
+    ]
+    return fill, (corner[0] + a * x + b * y, corner[1] + b * x + d * y), sides
 
 
-def _distinct(found: list[tuple[float, Array, Array]]) -> Cells:
+def _distinct(found: list[tuple[Any, ...]]) -> Cells:
     """One of each area: the cleanest of the largest sightings."""
     if not found:
         return Cells(np.zeros((0, 2)), np.zeros((0, 2, 2)))
-    fills, centers, sides = (np.array(part) for part in zip(*found, strict=True))
+    fills, centers, sides, scales = (np.array(part) for part in zip(*found, strict=True))
+    centers, sides = centers * scales[:, None], sides * scales[:, None, None]
     sizes = Cells(centers, sides).sizes
     taken, kept = np.zeros(len(found), dtype=bool), []
     x, y = centers.T.copy()
