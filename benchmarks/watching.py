@@ -8,6 +8,7 @@ import tempfile
 import warnings
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -139,6 +140,9 @@ def unit_of(camera: Spectra, random: np.random.Generator, fault: str = "") -> Sp
         curves *= (1 + np.exp((GRID - 650) / 12)) / (1 + np.exp((GRID - wrong) / 12))
     if fault == "crosstalk":
         curves = (0.95 * np.eye(3) + 0.025 * (1 - np.eye(3))) @ curves
+    if fault == "leak":  # from one channel into one other
+        source, target = random.permutation(3)[:2]
+        curves[target] += 0.05 * curves[source]
     return Spectra(camera.source, camera.names, GRID, curves)
 
 
@@ -150,10 +154,10 @@ def chart_of_unit(camera: Spectra, unit: Spectra) -> PatchTable:
     return replace(chart, rgb=chart.reflectance @ weights.T, white_rgb=np.tile(weights.sum(axis=1), (24, 1)))
 
 
-def line_of_units(seed: int) -> list[tuple[str, bool]]:
+def line_of_units(seed: int, kinds: tuple[str, ...] = ("filter", "crosstalk")) -> list[tuple[str, bool]]:
     """Each unit's fault, and whether it is named."""
     random, camera = np.random.default_rng(seed), load_camera(CAMERAS[seed % len(CAMERAS)])
-    faults = [str(random.choice(["filter", "crosstalk"])) for _ in range(1 + seed // 4 % 2)]
+    faults = [str(random.choice(kinds)) for _ in range(1 + seed // 4 % 2)]
     faults = random.permutation(faults + [""] * (20 - len(faults))).tolist()
     tables = [shot(chart_of_unit(camera, unit_of(camera, random, fault)), random) for fault in faults]
     model = fit(tables[0], "wpcc", cv="none")
@@ -169,6 +173,7 @@ def tables(data: Data, first_seed: int = 1000) -> None:
 
     steady, drifts = np.array(in_parallel(steady_series, seeds(150))), np.array(in_parallel(drifting_series, seeds(60)))
     units = [unit for line in in_parallel(line_of_units, seeds(200)) for unit in line]
+    units += [unit for line in in_parallel(partial(line_of_units, kinds=("leak",)), seeds(100)) for unit in line]
 
     def share(values: Array | list[bool]) -> str:
         return f"{np.sum(values)} of {len(values)}"
@@ -191,7 +196,8 @@ def tables(data: Data, first_seed: int = 1000) -> None:
         )
     for fault, words, aim in (
         ("filter", "with a wrong infrared filter", "All"),
-        ("crosstalk", "with 5% of crosstalk", "All"),
+        ("crosstalk", "with 5% of crosstalk among all channels", "All"),
+        ("leak", "with 5% of one channel in one other", "All"),
         ("", "that are good", "Under 1%"),
     ):
         rows.append([f"Units {words}, named as outliers", share([named for own, named in units if own == fault]), aim])

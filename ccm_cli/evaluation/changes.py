@@ -40,7 +40,7 @@ def course_of(values: Array, least_scatter: float, least_size: float) -> Course:
     """`least_scatter` keeps a series that hardly varies from making much of its last digit."""
     usual = max(1.4826 * float(np.median(np.abs(np.diff(values) - np.median(np.diff(values))))) / 2**0.5, least_scatter)
     # One bad night is no change. A run beyond both of its neighbors is moved to the nearer one.
-    around = np.pad(values, 1, "reflect")
+    around = np.concatenate([values[2:3], values, values[-3:-2]])  # at an end, they are the next two
     calm = np.median([around[:-2], values, around[2:]], axis=0)
     odd = np.abs(values - calm) > _ODD * usual
     values = np.where(odd, calm, values)

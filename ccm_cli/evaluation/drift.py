@@ -71,6 +71,9 @@ def explain_drift(pair: ShotPair, difference: Difference) -> Drift:
         noise = difference(pair.before + pair.uncertainty * draws, pair.before).mean(axis=0)
     mean = float(differences.mean())
     quiet = pair.uncertainty is not None and mean <= 1.5 * noise.mean() and (differences < 4 * noise + 0.5).all()
+    if quiet and pair.uncertainty is not None:  # a change that all patches share shows even under each one's noise
+        squares = np.square((pair.after - pair.before) / np.maximum(pair.uncertainty, 1e-6))
+        quiet = squares.mean() < 1.2 + 5 * np.sqrt(2 / squares.size)
     causes = [] if quiet else _causes(pair, difference, noise)
     floor = max(_SMALLEST_EFFECT, 0.5 * noise.mean(), 0.04 * mean)
     kept = sorted((cause for cause in causes if cause.effect > floor or cause.patches), key=lambda cause: -cause.effect)

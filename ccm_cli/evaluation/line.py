@@ -14,7 +14,7 @@ from ccm_cli.record import exposure_ratio
 FEWEST_UNITS = 5
 _FAR, _FAR_IN_COLOR = 4.2, 4.5  # in standard deviations, and in multiples of the median unit's difference
 # Under these, a difference is not worth a word, however alike the others are.
-_LEAST, _LEAST_COLOR = (0.03, 0.15, 0.2, 0.25, 0.02), 0.3  # of the ratios, the stops, black, noise and paleness
+_LEAST, _LEAST_COLOR = (0.03, 0.15, 0.2, 0.25, *[0.015] * 4), 0.3  # of the ratios, stops, black, noise and crosstalk
 _REASONS = (
     "its white's R/G is {:+.1%} off",
     "its white's B/G is {:+.1%} off",
@@ -22,6 +22,7 @@ _REASONS = (
     "its black is {:+.2f}% of saturation off",
     "its noise is {:+.0%} off",
     "the paleness of its colors, which crosstalk raises, is {:+.1%} off",
+    *(f"the share of other colors in its {name} is {{:+.1%}} off" for name in ("red", "green", "blue")),
 )
 
 
@@ -75,7 +76,8 @@ def standings(tables: Sequence[PatchTable], to_xyz: Callable[[Array], Array], wh
     black = np.array([[each.black if each else 0] for each in states])
     noise = np.log([[max(1 + (noise_change(table, tables[0]) or 0), 0.01)] for table in tables])
     paler = np.array([[_paler(own, usual_rgb)] for own in balanced])
-    measures = (ratios, stops, black, noise, paler)
+    leaks = np.array([_leaks(own, usual_rgb) for own in balanced])
+    measures = (ratios, stops, black, noise, paler, *leaks.T[..., None])
     far = np.hstack([_far(values, least) for values, least in zip(measures, _LEAST, strict=True)])
     figures = np.hstack([each - np.median(each, axis=0) for each in measures])
     figures[:, [0, 1, 4]] = np.expm1(figures[:, [0, 1, 4]])
@@ -96,6 +98,15 @@ def _paler(own: Array, usual: Array) -> float:
     own, usual = (each[known] / usual[known].sum(axis=0) for each in (own, usual))
     tints, usual_tints = (each - each.mean(axis=1, keepdims=True) for each in (own, usual))
     return 1 - float((tints * usual_tints).sum() / max((usual_tints**2).sum(), 1e-30))
+
+
+def _leaks(own: Array, usual: Array) -> Array:
+    """(3,) the share of each channel that comes from the others. A shifted green only trades red for blue."""
+    known = np.isfinite(own[:, 0])
+    own, usual = (each[known] / usual[known].sum(axis=0) for each in (own, usual))
+    root = (np.abs(usual).mean(axis=1, keepdims=True) + 1e-9) ** -0.5
+    mixing = np.linalg.lstsq(usual * root, own * root)[0]
+    return 1 - np.diag(mixing) / mixing.sum(axis=0)
 
 
 def mean_table(tables: Sequence[PatchTable]) -> PatchTable:

@@ -1,6 +1,7 @@
 """What a history shows: each camera's stretches of like runs, what has changed in them, and limits that would suit."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -61,6 +62,12 @@ class Runs:
     def take(self, rows: Array | list[int]) -> "Runs":
         return Runs(*({name: column[rows] for name, column in part.items()} for part in (self.texts, self.numbers)))
 
+    @property
+    def body(self) -> tuple[str | None, str | None]:
+        """The latest camera and serial number that are named."""
+        camera, serial = (next(filter(None, self.texts[key][::-1]), None) for key in ("camera", "serial"))
+        return camera, serial
+
     def when(self, row: int) -> str:
         """A file that does not tell its time has that of its judging."""
         return str(self.texts["time"][row] or self.texts["judged"][row])
@@ -97,8 +104,7 @@ class Stretch:
 
     @property
     def name(self) -> str:
-        camera, serial = (self.runs.texts[key][-1] for key in ("camera", "serial"))
-        return " ".join(filter(None, [camera, serial])) or "an unnamed camera"
+        return " ".join(filter(None, self.runs.body)) or "an unnamed camera"
 
     @property
     def measured(self) -> int:
@@ -136,13 +142,24 @@ def _groups(runs: Runs, keys: Sequence[object]) -> list[Runs]:
     return [runs.take(own) for own in sorted(rows.values(), key=lambda own: own[-1])]
 
 
-def stretches_of(runs: Runs) -> list[Stretch]:
-    stretches = []
+def _bodies(runs: Runs) -> list[tuple[str, str]]:
+    """A spreadsheet rounds a long serial number, and a file that could not be read names no camera."""
+    serials = {each: body_of(each) for each in set(runs.texts["serial"])}
+    for short in (each for each in serials if re.fullmatch(r"\d[.,]\d+E\+\d+", each)):
+        digits, value = len(short.partition("E")[0]) - 2, float(short.replace(",", "."))
+        whole = [each for each in serials if each.isdecimal() and float(f"{float(each):.{digits}e}") == value]
+        serials[short] = body_of(whole[0]) if len(whole) == 1 else short
     bodies = [
-        (camera.lower(), body_of(serial))
+        (camera.lower(), serials[serial])
         for camera, serial in zip(runs.texts["camera"], runs.texts["serial"], strict=True)
     ]
-    for camera in _groups(runs, bodies):
+    measured = {body for body, mean in zip(bodies, runs.numbers["mean"], strict=True) if np.isfinite(mean)}
+    return [min(measured) if len(measured) == 1 and not any(body) else body for body in bodies]
+
+
+def stretches_of(runs: Runs) -> list[Stretch]:
+    stretches = []
+    for camera in _groups(runs, _bodies(runs)):
         camera = _in_order(camera)
         parts = _groups(camera, list(zip(*(camera.texts[name] for name in _ALIKE), strict=True)))
         stretches += [_stretch(part, part is parts[-1]) for part in parts]
@@ -161,7 +178,7 @@ def _stretch(runs: Runs, is_current: bool) -> Stretch:
         for shift in course.shifts:
             first, size = int(rows[shift.start]), math.expm1(shift.size) if is_relative else shift.size
             ((cause, _),) = Counter(texts["cause"][first:]).most_common(1)
-            who, what = (texts["camera"][-1] or None, texts["serial"][-1] or None), (name, shift.kind, runs.when(first))
+            who, what = runs.body, (name, shift.kind, runs.when(first))
             change = Change(*who, *what, size, watched.unit, texts["capture"][first], len(runs) - first, cause or None)
             changes.append(((name not in CAUSAL, -shift.strength), change))
     return Stretch(runs, is_current, series, [change for _, change in sorted(changes, key=lambda pair: pair[0])])

@@ -48,7 +48,8 @@ def stretches_table(trend: Trend) -> Table:
 def trend_document(trend: Trend) -> dict[str, Any]:
     stretches = [
         {
-            **{name: each.runs.texts[name][-1] or None for name in ("camera", "serial", "model", "baseline")},
+            **dict(zip(("camera", "serial"), each.runs.body, strict=True)),
+            **{name: each.runs.texts[name][-1] or None for name in ("model", "baseline")},
             "from": each.runs.when(0),
             "to": each.runs.when(-1),
             "runs": len(each.runs),

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.evaluation.changes import FEWEST_RUNS
 from ccm_cli.evaluation.trend import Change, Stretch, stretches_of, suggested_limits
@@ -63,10 +65,24 @@ def _limits(history: Path, current: Sequence[Stretch]) -> tuple[dict[str, float]
 
 
 def _notices(stretch: Stretch) -> list[Notice]:
+    runs, notices = stretch.runs, []
     if stretch.measured < FEWEST_RUNS:
-        message = f"it has {stretch.measured} runs with its present model and baseline, and a trend needs {FEWEST_RUNS}"
-        return [Notice("too-few", message).about(stretch.name)]
-    message = (
-        f"its last run ({stretch.runs.when(-1)}) is far from the others. The next will tell whether that is a step"
-    )
-    return [Notice("odd-run", message).about(stretch.name)] * bool(stretch.odd[-1])
+        message = (
+            f"a trend needs {FEWEST_RUNS} measured runs with one model and baseline, and it has {stretch.measured}"
+        )
+        notices.append(Notice("too-few", message))
+    if stretch.odd[-1]:
+        message = f"its last run ({runs.when(-1)}) is far from the others. The next will tell whether that is a step"
+        notices.append(Notice("odd-run", message))
+    if blind := int(np.cumprod(np.isnan(runs.numbers["mean"][::-1])).sum()):
+        notices.append(Notice("not-measured", f"nothing has been measured from {runs.when(-blind)} on. Check the rig"))
+    first, last = (runs.texts["time"][at][:4] for at in (0, -1))
+    if (
+        first.isdigit()
+        and last.isdigit()
+        and int(last) - int(first) > 1
+        and runs.texts["judged"][0] > runs.texts["judged"][-1]
+    ):
+        message = f"{runs.texts['capture'][0]} was judged late, but is dated {first}. Is the clock right?"
+        notices.append(Notice("odd-run", message))
+    return [notice.about(stretch.name) for notice in notices]

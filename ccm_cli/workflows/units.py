@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ccm_cli.charts.chart import Chart
-from ccm_cli.errors import Notice
+from ccm_cli.errors import Notice, some_of
 from ccm_cli.evaluation.gate import Verdict, joint_verdict
 from ccm_cli.evaluation.line import FEWEST_UNITS, Standing, mean_table, standings
 from ccm_cli.formats.captures import Capture, read_header
@@ -147,6 +147,9 @@ def calibrate_each(
             files = {folder / "model.json": encode_model(golden.model), folder / "patches.csv": content}
             units = [replace(each, golden_error=_golden_error(golden, each.fit, len(good[0].lights))) for each in units]
             notices += [notice.about("the golden model") for notice in golden.notices]
+        unwritten = [*(each.folder for each in units if not each.fit), *[folder] * (golden is None)]
+        if old := [str(each / "model.json") for each in unwritten if (each / "model.json").exists()]:
+            notices.append(Notice("earlier-model", f"this run made no new {some_of(old)}. That is an earlier run's"))
         line = Line(shots, listed.passed_over, notices, extractor.chart, units, golden)
         write_files(files | {folder / "units.csv": table_of_units(line)})
     return line

@@ -104,7 +104,7 @@ def test_a_capture_has_one_row_whatever_its_name(ccm, nights):
     for night in (1, 2):
         Path(nights([night]), f"00{night}.csv").replace("today.csv")
         ccm(JUDGE, "today.csv")
-    ccm(JUDGE, "today.csv --max-mean 0.1", code=1)
+    assert ccm(JUDGE, "today.csv --max-mean 0.1", code=1).warnings == ["judged-before"]
     Path("broken.dng").write_text("no picture")
     ccm(JUDGE, "broken.dng --chart colorchecker24", code=2)
     first, second, broken = rows()
@@ -150,7 +150,8 @@ from ccm_cli.formats.outputs import update
 from ccm_cli.formats.table.history import with_rows
 path = pathlib.Path("runs.csv")
 for at in range(int(sys.argv[2])):
-    update(path, HISTORY, functools.partial(with_rows, path, [{"capture_id": f"c-{sys.argv[1]}{at:05}", "mean": 1.0}]))
+    row = {"capture_id": f"c-{sys.argv[1]}{at:05}", "mean": 1.0}
+    update(path, HISTORY, functools.partial(with_rows, path, [row], []))
     print(at, flush=True)
 """
 
@@ -226,12 +227,13 @@ RUNS = np.arange(80)
     [
         (0 * RUNS, []),
         (9.0 * (RUNS == 40), []),
+        (9.0 * (RUNS == 78), []),
         (6.0 * (RUNS >= 30) - 6.0 * (RUNS >= 45), [("step", 30), ("step", 45)]),
         (0.2 * RUNS, [("drift", 1)]),
         (0.8 * np.clip(RUNS - 20, 0, 20), [("drift", 21)]),
         (0.5 * np.clip(RUNS - 20, 0, None) * (RUNS < 55), [("drift", 21), ("step", 55)]),
     ],
-    ids=["steady", "one-bad-night", "up-and-back", "from-the-start", "levels-off", "new-lamp"],
+    ids=["steady", "one-bad-night", "next-to-last", "up-and-back", "from-the-start", "levels-off", "new-lamp"],
 )
 def test_the_shape_of_a_series_is_found(course, expected, seed):
     shifts = course_of(course + np.random.default_rng(seed).normal(size=80), 0.01, 0.1).shifts
@@ -244,3 +246,19 @@ def test_runs_that_resemble_their_neighbors_raise_few_alarms():
         values = np.convolve(random.normal(size=80), 0.5 ** np.arange(20), "valid")
         alarms += bool(course_of(values, 0.01, 0.1).shifts)
     assert alarms <= 4
+
+
+def test_line_ends_a_rounded_serial_and_failed_nights_do_not_end_an_alarm(ccm, nights):
+    ccm(JUDGE, nights(range(1, 15)), nights(range(15, 19), "exposure", 0.1))
+    Path("golden.csv").write_bytes(Path("golden.csv").read_bytes().replace(b"\n", b"\r\n"))
+    ccm(JUDGE, nights([19], "exposure", 0.1))
+    ccm(JUDGE, "missing.csv", code=2)
+    text = (
+        Path("runs.csv")
+        .read_text()
+        .replace(",Rig,7,", ",Rig,1.23457E+11,", 18)
+        .replace(",Rig,7,", ",Rig,123456789012,")
+    )
+    Path("runs.csv").write_text(text)
+    run = ccm("trend runs.csv --fail-on-change --json", code=1)
+    assert [each["runs"] for each in run.json["stretches"]] == [20] and run.warnings == ["not-measured"]

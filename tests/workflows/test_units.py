@@ -74,6 +74,11 @@ def test_a_unit_that_fails_a_limit_is_no_part_of_the_golden_model(ccm):
     shoot("a"), shoot("b", seed=1)
     run = ccm("calibrate in --each -o line -m wpcc --cv 4 --max-mean 0.1 --json", OLD_CHART, code=1)
     assert run.json["failed_limits"] == ["mean"] and not Path("line/model.json").exists()
+    ccm(EACH)
+    assert (
+        "earlier-model"
+        in ccm("calibrate in --each -o line -m wpcc --cv 4 --max-mean 0.1 --json", OLD_CHART, code=1).warnings
+    )
 
 
 @pytest.mark.parametrize("seed", range(8))

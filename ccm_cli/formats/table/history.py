@@ -40,8 +40,8 @@ def _cell(value: str | float | None) -> str:
     return "" if value is None else f"{value:.6g}"
 
 
-def with_rows(path: Path, rows: Sequence[Row], content: bytes) -> bytes:
-    """Each row is added, or takes the place of its capture's earlier one. The others are not even parsed."""
+def with_rows(path: Path, rows: Sequence[Row], replaced: list[Row], content: bytes) -> bytes:
+    """Each row is added, or else takes its capture's earlier place and joins `replaced`. No other is even parsed."""
     content = _in_own_form(content, path)
     header = content[: content.index(b"\n")]
     end, extras = "\r\n" if header.endswith(b"\r") else "\n", len(next(csv.reader([header.decode()]))) - len(COLUMNS)
@@ -52,6 +52,9 @@ def with_rows(path: Path, rows: Sequence[Row], content: bytes) -> bytes:
             added[cells[-1]] = encode(_line(cells + [""] * extras) + end)
         else:  # the user's own cells stay
             start = content.rfind(b"\n", 0, at) + 1
+            earlier = dict(zip(COLUMNS, next(csv.reader([content[start:at].decode()])), strict=False))
+            cells[COLUMNS.index("judged")] = earlier.get("judged", "")  # which orders the captures that have no time
+            replaced.append(row)
             content = content[:start] + encode(_line(cells)) + content[at + 1 + len(cells[-1]) :]
     return b"".join([content, *added.values()])
 
@@ -104,6 +107,8 @@ def read_history(path: Path) -> Runs:
     content = read_bytes(path, 1024 * MEGABYTE)
     if not HISTORY.describes(path) or (sheet := _sheet_of(content, path)) is None:
         raise CcmError(f"{path}: this is no history, or an empty one. ccm evaluate --history makes it.")
+    if marks := [line for line, row in zip(sheet.lines, sheet.rows, strict=True) if row[0].startswith("<<<<<<<")]:
+        raise CcmError(f"{path}, line {marks[0]}: a merge has left its marks. Delete those lines, and keep both sides.")
     places = {name: sheet.find(name) for name in (*_ABOUT, *_HOW, "capture_id")}
     texts = {
         name: np.array([""] * len(sheet.rows) if at is None else sheet.texts(at), object) for name, at in places.items()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import xxhash
@@ -11,6 +12,7 @@ from ccm_cli.formats.captures import InMemory
 from ccm_cli.formats.picture.stamp import file_digest
 from ccm_cli.formats.profile.model_json import encode_model
 from ccm_cli.formats.table.history import Row
+from ccm_cli.formats.table.tables import is_table
 from ccm_cli.models.model import FittedModel
 from ccm_cli.patches import PatchTable
 from ccm_cli.settings import changed_from_defaults
@@ -37,6 +39,14 @@ def capture_id(item: Input) -> str:
     return _id("c", f"{item} {datetime.now(UTC)}".encode(errors="replace"))  # each night's failure is its own
 
 
+def _baseline_id(baseline: Input | None, judge: Judge) -> str:
+    """A table by its values, which outlast a checkout's line ends. A capture's may differ a little between machines."""
+    if baseline is None or judge.baseline is None:
+        return ""
+    by_values = isinstance(baseline, Path) and is_table(baseline)
+    return "b" + capture_id(judge.baseline.shot if by_values else baseline)[1:]
+
+
 def _options(judge: Judge, decode: DecodeOptions) -> str:
     """Those that change the figures. Dark frames and flats may be new each night."""
     shooting = changed_from_defaults(judge.shooting)
@@ -60,7 +70,7 @@ def history_rows(
         else subject.name,
         "model_id": _id("m", encode_model(subject) if isinstance(subject, FittedModel) else subject.data or b""),
         "baseline": "" if baseline is None else str(baseline),
-        "baseline_id": "b" + capture_id(baseline)[1:] if baseline is not None else "",
+        "baseline_id": _baseline_id(baseline, judge),
         "options": _options(judge, decode),
         "judged": datetime.now(UTC).isoformat(timespec="seconds"),
     }

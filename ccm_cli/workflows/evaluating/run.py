@@ -11,7 +11,7 @@ import numpy as np
 from ccm_cli.charts.chart import Chart
 from ccm_cli.colorimetry.spaces import ICC_D50
 from ccm_cli.develop.shooting import Shooting, other_light_notice
-from ccm_cli.errors import CcmError, Notice, spelled
+from ccm_cli.errors import CcmError, Notice, some_of, spelled
 from ccm_cli.evaluation.gate import PASSED, Gate
 from ccm_cli.evaluation.testing import in_units
 from ccm_cli.formats.captures import capture_of
@@ -19,7 +19,7 @@ from ccm_cli.formats.kinds import HISTORY
 from ccm_cli.formats.outputs import Product, check_targets, claimed, encoded, targets, update, write_files
 from ccm_cli.formats.picture.colors import Colors
 from ccm_cli.formats.picture.overlay_file import as_jpeg
-from ccm_cli.formats.table.history import with_rows
+from ccm_cli.formats.table.history import Row, with_rows
 from ccm_cli.formats.table.tables import is_table, read_table
 from ccm_cli.models.lights.lamps import Lamp
 from ccm_cli.models.model import FittedModel
@@ -134,12 +134,16 @@ def evaluate(
         outcomes = run_each(partial(reader.judged, judge), listed.found, batch, listener)
         if subject != Profile():  # a finished picture has no light to name
             notices += other_light_notice([each.input for each in outcomes if each.value and each.value.in_other_light])
+        if path := settings.history:
+            rows, replaced = history_rows(outcomes, subject, judge, finding.decode, baseline), list[Row]()
+            update(path, HISTORY, partial(with_rows, path, rows, replaced), overwrite=settings.overwrite)
+            message = "the history had this very shot, and its row was replaced. Was a new one to be taken?"
+            notices += [
+                Notice("judged-before", message).about(some_of(str(row["capture"]) for row in replaced))
+            ] * bool(replaced)
         run = EvaluationRun(
             outcomes, listed.passed_over, notices, subject, settings, extractor.chart if extractor else None
         )
-        if path := settings.history:
-            rows = history_rows(outcomes, subject, judge, finding.decode, baseline)
-            update(path, HISTORY, partial(with_rows, path, rows), overwrite=settings.overwrite)
         write_files(encoded(wanted, run))
     return run
 
