@@ -105,31 +105,36 @@ def measure_sensor(settings: SensorSettings, wanted: Sequence[Product[SensorRun]
         tasks = [Task(each.capture, partial(_glance, decoding, each)) for each in listed]
         outcomes, identity = _of_one_sensor(run_tasks(tasks, settings.batch, listener))
         captures = {each.value: item.capture for each, item in zip(outcomes, listed, strict=True) if each.value}
-        found = sort_frames(list(captures))
-        timeout = settings.batch.timeout and settings.batch.timeout * max(
-            (len(s.frames) for s in found.stacks), default=1
-        )
-        adding = [
-            Task(captures[stack.frames[0]], partial(_tally, decoding, stack, [captures[each] for each in stack.frames]))
-            for stack in found.stacks
-        ]
-        tallies = dict(
-            zip(found.stacks, run_tasks(adding, replace(settings.batch, timeout=timeout), listener), strict=True)
-        )
+        sorting = sort_frames(list(captures))
+        tallies = _added_up(sorting.stacks, captures, decoding, settings.batch, listener)
         by_frame = {frame: outcome for stack, outcome in tallies.items() for frame in stack.frames}
-        outcomes = [_final(each, by_frame, found.remarks) for each in outcomes]
+        outcomes = [_final(each, by_frame, sorting.remarks) for each in outcomes]
         measured = [(stack, outcome.value) for stack, outcome in tallies.items() if outcome.value]
         result = characterize(measured, identity) if measured else None
         notices = [
             *inputs.notices,
             *settings.gate.notices,
-            *found.notices,
-            *(_notices(result, found.stacks) if result else ()),
+            *sorting.notices,
+            *(_notices(result, sorting.stacks) if result else ()),
         ]
         run = SensorRun(outcomes, inputs.passed_over, notices, settings, result, [stack for stack, _ in measured])
         own = {settings.output: encode_sensor_data(result.data)} if settings.output and result else {}
         write_files(own | encoded(wanted, run))
     return run
+
+
+def _added_up(
+    stacks: Sequence[Stack],
+    captures: Mapping[Glance, Capture],
+    decoding: Decoding,
+    batch: BatchOptions,
+    listener: Listener,
+) -> dict[Stack, Outcome[Tally]]:
+    """A task for each stack, which has the time of all its frames."""
+    files = {stack: [captures[each] for each in stack.frames] for stack in stacks}
+    tasks = [Task(own[0], partial(_tally, decoding, stack, own)) for stack, own in files.items()]
+    timeout = batch.timeout and batch.timeout * max(map(len, files.values()), default=1)
+    return dict(zip(stacks, run_tasks(tasks, replace(batch, timeout=timeout), listener), strict=True))
 
 
 def _listed(settings: SensorSettings, outputs: Sequence[Target]) -> tuple[list[_Listed], Decoding, Inputs]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ccm_cli.charts.chart import Chart
-from ccm_cli.errors import Notice, some_of
+from ccm_cli.errors import Notice, naming, some_of
 from ccm_cli.evaluation.gate import Verdict, joint_verdict
 from ccm_cli.evaluation.line import FEWEST_UNITS, Standing, mean_table, standings
 from ccm_cli.formats.captures import Capture, read_header
@@ -60,6 +60,16 @@ class Unit:
     @property
     def reason(self) -> str:
         return self.failure or "; ".join(self.standing.reasons if self.standing else ())
+
+    @property
+    def outcomes(self) -> list[Outcome[Extraction]]:
+        """Its captures fail with it, unless that is by a limit, which has an exit code of its own."""
+        if not self.failure or (self.fit and self.fit.verdict.message == self.failure):
+            return list(self.shots)
+        return [
+            shot if shot.failed else replace(shot, status=FAILED, message=naming(shot.input, self.failure))
+            for shot in self.shots
+        ]
 
     @property
     def own_error(self) -> float | None:
@@ -114,45 +124,43 @@ def calibrate_each(
     with claimed(wanted, overwrite=extracting.overwrite, folder=folder):
         extractor.decoder.check(extracting.batch)
         shots = run_each(extractor, listed.found, extracting.batch, listener)
-        extracted = {
-            each: Extracted([shots[at] for at in places], [], [], extractor.chart, None)
-            for each, places in groups.items()
+        own_shots = {each: [shots[at] for at in places] for each, places in groups.items()}
+        notices = [*listed.notices, *extractor.notices]
+        units = _compared(_fitted(own_shots, extractor.chart, settings, report, listener, notices), notices)
+        after = {
+            before: shot for unit in units for before, shot in zip(own_shots[unit.folder], unit.outcomes, strict=True)
         }
-        tasks = [
-            Task(own.outcomes[0].input, partial(_fit_unit, each, own, settings, report))
-            for each, own in extracted.items()
-        ]
-        fits, notices = (
-            run_tasks(tasks, replace(extracting.batch, timeout=None), listener),
-            [*listed.notices, *extractor.notices],
-        )
-        units = [_unit(each, own, fit) for (each, own), fit in zip(extracted.items(), fits, strict=True)]
-        notices += [
-            notice.about(each.name) for each, fit in zip(extracted, fits, strict=True) for notice in fit.notices
-        ]
-        for places, fit in zip(groups.values(), fits, strict=True):
-            for at in places if fit.failed else ():
-                shots[at] = (
-                    shots[at]
-                    if shots[at].failed
-                    else replace(shots[at], status=FAILED, message=fit.message, is_our_fault=fit.is_our_fault)
-                )
-        units, files, golden = _compared(units, notices), {}, None
-        if good := [each.fit for each in units if each.fit and each.status == OK]:
-            table = concatenate([mean_table(light) for light in zip(*(each.lights for each in good), strict=True)])
-            with Workers(extracting.batch.jobs) as workers:
-                content, _, golden = fit_as_saved(
-                    table, folder / "patches.csv", settings.fitting, workers, listener.progress
-                )
-            files = {folder / "model.json": encode_model(golden.model), folder / "patches.csv": content}
-            units = [replace(each, golden_error=_golden_error(golden, each.fit, len(good[0].lights))) for each in units]
-            notices += [notice.about("the golden model") for notice in golden.notices]
+        golden, files, units = _with_golden_model(units, folder, settings, listener)
+        notices += [notice.about("the golden model") for notice in (golden.notices if golden else ())]
         unwritten = [*(each.folder for each in units if not each.fit), *[folder] * (golden is None)]
         if old := [str(each / "model.json") for each in unwritten if (each / "model.json").exists()]:
             notices.append(Notice("earlier-model", f"this run made no new {some_of(old)}. That is an earlier run's"))
-        line = Line(shots, listed.passed_over, notices, extractor.chart, units, golden)
+        line = Line([after[shot] for shot in shots], listed.passed_over, notices, extractor.chart, units, golden)
         write_files(files | {folder / "units.csv": table_of_units(line)})
     return line
+
+
+def _fitted(
+    shots: Mapping[Path, list[Outcome[Extraction]]],
+    chart: Chart,
+    settings: CalibrateSettings,
+    report: Callable[[Calibration], bytes],
+    listener: Listener,
+    notices: list[Notice],
+) -> list[Unit]:
+    tasks = [
+        Task(own[0].input, partial(_fit_unit, folder, Extracted(own, [], [], chart, None), settings, report))
+        for folder, own in shots.items()
+    ]
+    fits, units = (
+        run_tasks(tasks, replace(settings.extracting.batch, timeout=None), listener),
+        [],
+    )  # that is for reading
+    for (folder, own), fit in zip(shots.items(), fits, strict=True):
+        notices += [notice.about(folder.name) for notice in fit.notices]
+        own = [replace(shot, is_our_fault=shot.is_our_fault or fit.is_our_fault) for shot in own]
+        units.append(Unit(folder, own, fit.value, fit.value.verdict.message if fit.value else fit.message))
+    return units
 
 
 def _fit_unit(
@@ -183,10 +191,6 @@ def _fit_unit(
     return Outcome(first, "fitted", own, notices=(*notices, *fitted.notices))
 
 
-def _unit(folder: Path, extracted: Extracted, fit: Outcome[OwnFit]) -> Unit:
-    return Unit(folder, extracted.outcomes, fit.value, fit.value.verdict.message if fit.value else fit.message)
-
-
 def _compared(units: Sequence[Unit], notices: list[Notice]) -> list[Unit]:
     """Only units of one camera, under the same number of lights, can be compared. In each light, by itself."""
     fits = {each: each.fit for each in units if each.fit}
@@ -213,18 +217,30 @@ def _compared(units: Sequence[Unit], notices: list[Notice]) -> list[Unit]:
             )
             each = replace(each, failure=f"it is {own}, and most are {most}")
         compared.append(replace(each, standing=found.get(each)))
-    notices += [
-        Notice("odd-unit", each.reason).about(each.folder.name)
-        for each in compared
-        if each.fit and each.status != OK and not each.fit.verdict.message
-    ]
+    notices += [Notice("odd-unit", each.reason).about(each.folder.name) for each in compared if each.status == OUTLIER]
     return compared
 
 
-def _golden_error(golden: Fitted, own: OwnFit | None, lights: int) -> float | None:
-    if own is None or len(own.lights) != lights or len(golden.fits) != lights:
-        return None
-    model = golden.fits[own.first_light].model
-    return float(
-        own.data.errors(model.metric, model.apply(own.data.rgb * model.white_rgb / own.model.white_rgb)).mean()
+def _with_golden_model(
+    units: Sequence[Unit], folder: Path, settings: CalibrateSettings, listener: Listener
+) -> tuple[Fitted | None, dict[Path, bytes], list[Unit]]:
+    """The model, its files, and the units with its error on each. Its own light is the first good unit's."""
+    if not (good := [each.fit for each in units if each.fit and each.status == OK]):
+        return None, {}, list(units)
+    order = sorted(range(len(good[0].lights)), key=lambda light: light != good[0].first_light)
+    table, path = (
+        concatenate([mean_table([each.lights[light] for each in good]) for light in order]),
+        folder / "patches.csv",
     )
+    with Workers(settings.extracting.batch.jobs) as workers:
+        content, _, golden = fit_as_saved(table, path, settings.fitting, workers, listener.progress)
+
+    def error_on(own: OwnFit | None) -> float | None:
+        if own is None or not len(own.lights) == len(golden.fits) == len(order):
+            return None
+        model = golden.fits[order.index(own.first_light)].model
+        colors = model.apply(own.data.rgb * model.white_rgb / own.model.white_rgb)
+        return float(own.data.errors(model.metric, colors).mean())
+
+    files = {folder / "model.json": encode_model(golden.model), path: content}
+    return golden, files, [replace(each, golden_error=error_on(each.fit)) for each in units]

@@ -2,11 +2,12 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from ccm_cli import fit, load_model, read_image, read_patches, write_patches
+from ccm_cli import evaluate, fit, load_model, read_image, read_patches, trend, write_patches
 from ccm_cli.formats.profile.sensor_json import encode_sensor_data, read_sensor_data
 from ccm_cli.models.options import options_as_data
 from ccm_cli.transform.chain import STAGE_KINDS
@@ -102,3 +103,11 @@ def test_sensor_data_of_version_1_opens_whole_and_corrects_as_it_did():
     assert json.loads(encode_sensor_data(read_sensor_data(file))) == json.loads(file.read_text())
     corner = read_image(file.with_name("wall.dng"), sensor_data=file)[:8, :8].mean(axis=(0, 1))
     assert corner == pytest.approx([0.27657, 0.47326, 0.34754], rel=0.002)
+
+
+def test_a_history_of_version_1_is_read_and_added_to(tmp_path):
+    file = shutil.copy(FROZEN.with_name("v3") / "runs.csv", tmp_path)
+    before, first = Path(file).read_text(), trend(file)["changes"][0]
+    assert (first["measure"], first["kind"], first["since"]) == ("black", "step", "2026-01-13T02:00:00")
+    evaluate(FROZEN / "matrix.json", FROZEN / "patches.csv", history=file)
+    assert Path(file).read_text().startswith(before) and trend(file)["runs"] == 17

@@ -177,7 +177,7 @@ def test_a_foreign_or_newer_file_is_not_added_to(ccm, refused, nights):
     assert "was not replaced" in refused(JUDGE, nights([1])) and "no history" in refused("trend runs.csv")
     ccm(JUDGE, "1 --overwrite")
     Path("runs.csv").write_text(Path("runs.csv").read_text().replace(",1,c-", ",2,c-"))
-    assert "Upgrade ccm" in refused("trend runs.csv")
+    assert "Upgrade ccm" in refused("trend runs.csv") and "Upgrade ccm" in refused(JUDGE, "1")
 
 
 def test_a_drift_is_named_before_any_limit_and_a_new_model_ends_the_alarm(ccm, refused, nights):

@@ -65,7 +65,7 @@ def test_each_unit_may_have_several_lights_in_any_order(ccm):
         for name, tint in zip("ab" if at % 2 else "ba", (1, (1.3, 1, 0.6)), strict=True):
             shoot(f"{at}{name}", f"S{at}", seed=at, tint=tint)
     shoot("lone", "S9")
-    run = ccm(EACH)
+    run = ccm(EACH, code=3)
     assert len(run.json["lights"]) == 2 and run.json["benefit"]["max"] < 0.3
     assert [each["status"] for each in run.json["units"]] == ["ok"] * 5 + ["failed"]
 

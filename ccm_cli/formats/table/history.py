@@ -63,7 +63,8 @@ def _in_own_form(content: bytes, path: Path) -> bytes:
     """A spreadsheet may have saved it in another encoding, with other marks, or with its columns moved."""
     if not content.strip():
         return _HEADER + b"\n"
-    if re.match(re.escape(_HEADER) + rb"(,[^\r\n]*)?\r?\n", content) and b'"c-' not in content:
+    is_ours = content.endswith(f",{VERSION}".encode(), 0, content.rfind(b",c-")) and b'"c-' not in content
+    if is_ours and re.match(re.escape(_HEADER) + rb"(,[^\r\n]*)?\r?\n", content):
         with contextlib.suppress(UnicodeDecodeError):
             if content.isascii() or content.decode():
                 return content if content.endswith(b"\n") else content + b"\n"
@@ -71,14 +72,13 @@ def _in_own_form(content: bytes, path: Path) -> bytes:
         return _HEADER + b"\n"
     places = [sheet.find(name) for name in COLUMNS]
     others = [at for at in range(len(sheet.header)) if at not in places]
-    columns = [
-        [""] * len(sheet.rows)
-        if at is None
-        else [_cell(None if each != each else each) for each in _column(sheet, name)]
-        if name in _NUMBERS
-        else list(map(_cell, sheet.texts(at)))
-        for name, at in zip(COLUMNS, places, strict=True)
-    ]
+
+    def cells_of(name: str, at: int | None) -> list[str]:
+        if name in _NUMBERS:
+            return [_cell(None if np.isnan(each) else each) for each in _column(sheet, name)]
+        return [""] * len(sheet.rows) if at is None else list(map(_cell, sheet.texts(at)))
+
+    columns = list(map(cells_of, COLUMNS, places))
     header = format_rows([*COLUMNS, *(sheet.header[at] for at in others)], [])
     lines = (_line([*cells, *(row[at] for at in others)]) for *cells, row in zip(*columns, sheet.rows, strict=True))
     return encode(header + "".join(f"{line}\n" for line in lines))
