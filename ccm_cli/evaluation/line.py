@@ -60,8 +60,14 @@ def _balanced(tables: Sequence[PatchTable]) -> tuple[Array, Array, Array]:
 def _far(values: Array, least: float) -> Array:
     """Of (units, measures) with one spread, which is taken again without those that are plainly off."""
     off = np.abs(values - np.median(values, axis=0))
-    spread = np.sqrt(np.mean(off[off <= 3 * 1.4826 * np.median(off)] ** 2))
-    return off > max(_FAR * (1 + 3 / off.size) * spread, least)
+    luck = _luck(len(values))
+    spread = np.sqrt(np.mean(off[off <= 3 * luck * 1.4826 * np.median(off)] ** 2))
+    return off > max(_FAR * luck * (1 + 3 / off.size) * spread, least)
+
+
+def _luck(count: int) -> float:
+    """A few units may be alike by chance, so it takes more to stand out among them."""
+    return 1 + (5 / count) ** 3
 
 
 def standings(tables: Sequence[PatchTable], to_xyz: Callable[[Array], Array], white_xyz: Array) -> list[Standing]:
@@ -84,7 +90,7 @@ def standings(tables: Sequence[PatchTable], to_xyz: Callable[[Array], Array], wh
     middle, found = float(np.median(differences)), []
     for at, (own, difference) in enumerate(zip(figures.tolist(), differences.tolist(), strict=True)):
         reasons = [text.format(value) for text, value, is_far in zip(_REASONS, own, far[at], strict=True) if is_far]
-        if difference > max(_FAR_IN_COLOR * middle, _LEAST_COLOR):
+        if difference > max(_FAR_IN_COLOR * _luck(len(tables)) * middle, _LEAST_COLOR):
             reasons.append(f"its colors are off by ΔE00 {difference:.2f}, where the median unit's are by {middle:.2f}")
         if far[at, 0] and abs(own[0]) > 2 * abs(own[1]):
             reasons.append("another infrared filter would do that")
