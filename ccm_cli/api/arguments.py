@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ccm_cli.errors import CcmError, Notice, keywords, unknown
 from ccm_cli.formats.files import noting_inputs
-from ccm_cli.names import CHANGE_LIMITS, LIMITS
+from ccm_cli.formats.settings.limits import COLOR_LIMITS
 from ccm_cli.present.documents import plain
 from ccm_cli.settings import file_name, parsed, settings_from
 
@@ -44,9 +44,7 @@ def warn(notices: Iterable[Notice]) -> None:
 def public(function: Callable[P, T]) -> Callable[P, T]:
     """Makes a call's arguments known to `given` and its keywords to messages, and protects its inputs from outputs."""
     signature = inspect.signature(function)
-    limits = (
-        [f"max_{name}" for name in (*LIMITS, *CHANGE_LIMITS, "excluded")] if "maxima" in signature.parameters else []
-    )
+    limits = [f"max_{name}" for name in COLOR_LIMITS] if "maxima" in signature.parameters else []
 
     @functools.wraps(function)
     def guarded(*arguments: P.args, **options: P.kwargs) -> T:

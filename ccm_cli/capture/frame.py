@@ -138,9 +138,11 @@ class Frame:
 
     def with_shading(self, lamps: LampShading) -> "Frame":
         """In place of any other correction. Until `under` is told better, the light is guessed."""
-        white = self._mean_color() if self.as_shot_white is None else self.as_shot_white
-        gain = lamps.gain(white, self.size, self.pattern)
-        return replace(self, gain=gain, lamps=lamps if len(lamps.tables) > 1 else None)
+        if len(lamps.tables) == 1:
+            return replace(self, gain=lamps.gain(lamps.whites[0], self.size, self.pattern), lamps=None)
+        return replace(self, lamps=lamps).under(
+            self._mean_color() if self.as_shot_white is None else self.as_shot_white
+        )
 
     def under(self, white: Array) -> "Frame":
         """With the shading for the light to which the camera gives this response."""

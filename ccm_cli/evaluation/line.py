@@ -98,18 +98,23 @@ def standings(tables: Sequence[PatchTable], to_xyz: Callable[[Array], Array], wh
     return found
 
 
+def _as_shares(own: Array, usual: Array) -> tuple[Array, Array]:
+    """The patches that the unit has, as shares of the usual sum in each channel."""
+    known = np.isfinite(own[:, 0])
+    total = usual[known].sum(axis=0)
+    return own[known] / total, usual[known] / total
+
+
 def _paler(own: Array, usual: Array) -> float:
     """The share of their color that the patches have lost. Shifted filters hardly change it, and crosstalk does."""
-    known = np.isfinite(own[:, 0])
-    own, usual = (each[known] / usual[known].sum(axis=0) for each in (own, usual))
+    own, usual = _as_shares(own, usual)
     tints, usual_tints = (each - each.mean(axis=1, keepdims=True) for each in (own, usual))
     return 1 - float((tints * usual_tints).sum() / max((usual_tints**2).sum(), 1e-30))
 
 
 def _leaks(own: Array, usual: Array) -> Array:
     """(3,) the share of each channel that comes from the others. A shifted green only trades red for blue."""
-    known = np.isfinite(own[:, 0])
-    own, usual = (each[known] / usual[known].sum(axis=0) for each in (own, usual))
+    own, usual = _as_shares(own, usual)
     root = (np.abs(usual).mean(axis=1, keepdims=True) + 1e-9) ** -0.5
     mixing = np.linalg.lstsq(usual * root, own * root)[0]
     return 1 - np.diag(mixing) / mixing.sum(axis=0)

@@ -88,8 +88,6 @@ def calibration_report(calibration: Calibration) -> bytes:
         (shot, summaries.excluded_lines(shot.value.shot.table.left_out) if shot.value else [shot.message])
         for shot in extracted.outcomes
     ]
-    sections = [Section(str(shot.input), remarks, shot.view and as_jpeg(shot.view)) for shot, remarks in shots]
-    closing = []
     if several := lights_table(whole):
         # Their overlays look alike, so they go last, and small.
         cards = [
@@ -98,6 +96,9 @@ def calibration_report(calibration: Calibration) -> bytes:
         ]
         sections = [Section("The lights side by side", measures=several, pictures=light_pictures(whole))]
         closing = [Gallery("The chart shots", "The areas that were measured in each.", cards, is_large=True)]
+    else:
+        sections = [Section(str(shot.input), remarks, shot.view and as_jpeg(shot.view)) for shot, remarks in shots]
+        closing = []
     patches = Patches(kind, data, predicted, fitted.errors, gate.bounds.get("worst"))
     quality = (
         gate.measures(whole.evidence[0])

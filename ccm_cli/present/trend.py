@@ -70,12 +70,11 @@ def _report(trend: Trend) -> bytes:
     sections = []
     for each in sorted(trend.stretches, key=lambda each: (not each.is_current, not each.changes)):
         if each.series:
-            charts = [(f"{name}: {WATCHED[name].title}", control_chart(each, name), False) for name in each.series]
-            title = f"{each.name}, from {each.runs.when(0)}" + " (ended)" * (not each.is_current)
             # An ended stretch is of interest only for what went wrong in it.
-            sections.append(
-                Section(title, change_lines(each), pictures=charts if each.is_current or each.changes else ())
-            )
+            drawn = list(each.series) if each.is_current or each.changes else []
+            charts = [(f"{name}: {WATCHED[name].title}", control_chart(each, name), False) for name in drawn]
+            title = f"{each.name}, from {each.runs.when(0)}" + " (ended)" * (not each.is_current)
+            sections.append(Section(title, change_lines(each), pictures=charts))
     words = {_word(each) for each in trend.current}
     headline = next((f"{each.name}: {change_lines(each)[0]}" for each in trend.current if each.changes), None)
     report = Report(

@@ -79,6 +79,10 @@ class SensorData:
         step = self.mosaic.height / (tables.shape[1] - 1), self.mosaic.width / (tables.shape[2] - 1)
         return LampShading(whites, tables, (0, 0), step)
 
+    def has_depth_of(self, white_level: float) -> bool:
+        """Whether that white level belongs to the same bit depth."""
+        return 2 / 3 < white_level / self.white_level < 3 / 2
+
     def nearest(self, iso: float | None, figure: str) -> AtGain | None:
         """The setting that has this figure and is nearest to an ISO, or else the lowest that has it."""
         having = [each for each in self.settings if getattr(each.figures, figure) is not None]
@@ -111,7 +115,7 @@ def require_its_sensor(data: SensorData, frame: Frame) -> None:
         )
     if own != data.mosaic:
         raise CcmError(f"it is {own}, but the sensor data is for {data.mosaic}. Measure the sensor in this mode.")
-    if not 2 / 3 < frame.white_level / data.white_level < 3 / 2:
+    if not data.has_depth_of(frame.white_level):
         raise CcmError(
             f"its white level is {frame.white_level:g}, but the sensor data is for {data.white_level:g}. Measure the "
             "sensor at this bit depth."

@@ -14,6 +14,7 @@ from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.colorimetry.white import white_distance
 from ccm_cli.errors import CcmError
 from ccm_cli.sensors.dark import require_same_sensor
+from ccm_cli.sensors.mosaic import middle
 from ccm_cli.transform.gain import Gain
 
 # Shading is smooth, so the flat is averaged in blocks, and its noise stays out of the pictures.
@@ -52,9 +53,7 @@ def average_flats(frames: Iterable[tuple[str, Frame]]) -> Flat:
 
 
 def _white(blocks: Array) -> Array:
-    height, width = blocks.shape[:2]
-    middle = blocks[2 * height // 5 : height - 2 * height // 5, 2 * width // 5 : width - 2 * width // 5]
-    return np.maximum(middle.mean(axis=(0, 1)), 1e-9)
+    return np.maximum(middle(blocks.transpose(2, 0, 1)), 1e-9)
 
 
 def _gains(name: str, blocks: Array, factor: int, shape: tuple[int, ...]) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame, GainMap, Shading
-from ccm_cli.transform.gain import Gain
+from ccm_cli.transform.gain import Gain, neighbors
 
 _BAND_ROWS = 32  # few enough to stay in the processor's cache
 
@@ -44,8 +44,6 @@ def _multiply(gain: Array, gain_map: GainMap, shading: Shading, frame: Frame) ->
 
 def _between_points(lines: Array, gain_map: GainMap, shading: Shading, axis: int) -> tuple[Array, Array, Array]:
     """The grid's points on either side of each pixel's center, and the second one's share. The outermost go on."""
-    last = gain_map.gains.shape[axis] - 1
     place = ((lines + 0.5) / shading.active_size[axis] - gain_map.origin[axis]) / gain_map.spacing[axis]
-    place = np.clip(place, 0, last)
-    before = place.astype(int)
-    return before, np.minimum(before + 1, last), (place - before).astype(np.float32)
+    before, after, share = neighbors(place, gain_map.gains.shape[axis])
+    return before, after, share.astype(np.float32)

@@ -19,7 +19,7 @@ class Gain:
     @classmethod
     def of_table(cls, table: Array, down: Array, across: Array, pattern: Array | None) -> "Gain":
         """`table` is (n, m, 3). `down` and `across` are where each row and each column lies in it."""
-        (above, below, share), (left, right, part) = _between(down, len(table)), _between(across, table.shape[1])
+        (above, below, share), (left, right, part) = neighbors(down, len(table)), neighbors(across, table.shape[1])
         lines = table[:, left] + part[:, None] * (table[:, right] - table[:, left])
         period = 1 if pattern is None else len(pattern)
         if pattern is not None:  # each row of the table gives a line for each row of the pattern
@@ -45,7 +45,7 @@ class Gain:
         return Gain(self.lines[:, columns], self.rows[rows])
 
 
-def _between(places: Array, count: int) -> tuple[Array, Array, Array]:
+def neighbors(places: Array, count: int) -> tuple[Array, Array, Array]:
     """The entries on either side of each place, and the second one's share. The outermost go on."""
     places = np.clip(places, 0, count - 1)
     before = places.astype(int)

@@ -78,7 +78,6 @@ class Unit:
 
 @dataclass(frozen=True, eq=False)
 class Line(Batch[Extraction]):
-    chart: Chart
     units: Sequence[Unit]
     golden: Fitted | None  # None if no unit is good
 
@@ -135,7 +134,7 @@ def calibrate_each(
         unwritten = [*(each.folder for each in units if not each.fit), *[folder] * (golden is None)]
         if old := [str(each / "model.json") for each in unwritten if (each / "model.json").exists()]:
             notices.append(Notice("earlier-model", f"this run made no new {some_of(old)}. That is an earlier run's"))
-        line = Line([after[shot] for shot in shots], listed.passed_over, notices, extractor.chart, units, golden)
+        line = Line([after[shot] for shot in shots], listed.passed_over, notices, units, golden)
         write_files(files | {folder / "units.csv": table_of_units(line)})
     return line
 

@@ -40,9 +40,7 @@ def read_descriptor(path: Path) -> Descriptor:
     camera, step, frames = None, None, []
     for number, line in enumerate(decode(read_bytes(path, 16 * MEGABYTE), path).splitlines(), 1):
         key, *words = line.split() or ["#"]
-        values = [
-            value for word in words if (value := to_number(word.replace(",", "."))) is not None and 0 <= value < 1e18
-        ]
+        values = [value for word in words if (value := to_number(word)) is not None and 0 <= value < 1e18]
         is_numbers = len(values) == len(words)
         if key == "n" and is_numbers and len(values) == 3 and 1 <= values[0] <= 16:
             camera = int(values[0]), (int(values[2]), int(values[1]))

@@ -67,11 +67,12 @@ def full_flats(flats: Sequence[Glance], blacks: Mapping[Glance, Array]) -> list[
         return np.mean(rgb > 0.985 * np.quantile(rgb, 0.99, axis=(0, 1)).max(), axis=(0, 1))
 
     tops = {flat: float(np.quantile(flat.blocks, 0.99) - blacks[flat].mean()) / flat.span for flat in flats}
-    dimmer = np.array([plateau(flat) for flat in flats if 0.1 < tops[flat] < 0.85 * max(tops.values())])
+    brightest = max(tops.values(), default=0.0)
+    dimmer = np.array([plateau(flat) for flat in flats if 0.1 < tops[flat] < 0.85 * brightest])
     usual = np.median(dimmer, axis=0) if len(dimmer) else np.ones(3)
 
     def is_full(flat: Glance) -> bool:
-        own = plateau(flat) if tops[flat] > max(0.6, 0.95 * max(tops.values())) else np.zeros(3)
+        own = plateau(flat) if tops[flat] > max(0.6, 0.95 * brightest) else np.zeros(3)
         return bool(own.max() > 1.6 * usual.max() + 0.03 or (own.min() > 0.2 and usual.min() < 0.01))
 
     return [flat for flat in flats if flat.clipped or is_full(flat)]

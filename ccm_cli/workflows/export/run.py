@@ -153,7 +153,7 @@ def _sensor_data_notices(model: FittedModel, data: SensorData | None, name: str)
     if data and shot.encoding == "raw":
         dump = sensor_of_text(shot.sensor) if shot.sensor else None
         is_alike = not dump or (dump.pattern == "".join(data.mosaic.pattern) and dump.width in (0, data.mosaic.width))
-        if not (is_alike and 2 / 3 < (shot.white_level or data.white_level) / data.white_level < 3 / 2):
+        if not (is_alike and data.has_depth_of(shot.white_level or data.white_level)):
             raise CcmError(
                 f"the sensor data is for {data.mosaic} with a white level of {data.white_level:g}, and the "
                 "model's chart shot has another pattern, size or bit depth."

@@ -18,7 +18,8 @@ from ccm_cli.workflows.export.exporter import ExportJob
 from ccm_cli.workflows.export.matrices import pipeline_matrix, reading_of
 
 USUAL_KELVINS = (2200, 2500, 2850, 3200, 3600, 4100, 4600, 5200, 5800, 6500, 8000, 10000)
-_TYPICAL_SLOPE = np.array([0.0029, -0.0033])  # of log R/G and log B/G for each mired, on the built-in cameras
+# Of log R/G and log B/G for each mired. It is that of one camera, a simulated Nikon D5100.
+_TYPICAL_SLOPE = np.array([0.0029, -0.0033])
 _NEAREST_MIREDS = 5
 Curve = dict[int, Array]  # by rising temperature: R/G and B/G of white
 

@@ -257,7 +257,8 @@ class Decoder:
         if ours.encoding != theirs.encoding and not (ours.is_rendered and theirs.is_rendered):
             differences.append(f"as {ours.encoding}, not {theirs.encoding}")
         elif frame.encoding == "raw":
-            for name in _LEVELS[bool(ours.sensor_data and theirs.sensor_data) :]:  # a measured black follows the ISO
+            # A measured black follows the ISO.
+            for name in ("white_level",) if ours.sensor_data and theirs.sensor_data else _LEVELS:
                 own, stored = getattr(ours, name), getattr(theirs, name)
                 if stored is not None and abs(stored - own) > 0.002 * frame.span:
                     differences.append(f"with {name.replace('_', ' ')} {own:.7g}, not {stored:.7g}")
