@@ -28,6 +28,7 @@ def having(flag):
 
 
 READERS, JUDGES = having("--sensor"), having("--max-mean")
+EACH = "calibrate --each"  # which has a workflow of its own
 VALUES = {"--chart": "colorchecker24-2005", "--regions": "regions.yaml", "--method": "wpcc", "--model": "model.json"}
 VALUES |= {"--cv": "4"}  # for speed
 IDENTITY = {"camera": "Simulated nikon-d5100", "serial": "A7", "time": "2026-03-01T10:20:30"}
@@ -60,7 +61,8 @@ sys.meta_path.insert(0, Finder())
 
 def words(name, source):
     """The command's line for this input, with no more options than it needs."""
-    line = [name]
+    line = name.split()
+    name = line[0]
     for each in group.commands[name].params:
         flag = next((flag for flag in each.opts if flag.startswith("--")), None)
         if name == "sensor" and flag in (None, "--flat"):  # its argument is for a descriptor
@@ -128,7 +130,7 @@ def test_the_commands_are_found():
         assert having(flag) == READERS
 
 
-@pytest.mark.parametrize("name", READERS)
+@pytest.mark.parametrize("name", [*READERS, EACH])
 @pytest.mark.slow
 def test_a_crash_costs_one_file_and_one_core_gives_what_two_give(lab, tmp_path, name):
     inputs = {"a.dng": b"", "b.dng": b"crash", "more/c.dng": b""}
@@ -144,7 +146,9 @@ def test_a_crash_costs_one_file_and_one_core_gives_what_two_give(lab, tmp_path, 
 def test_a_hang_costs_one_file(lab, tmp_path):
     """The commands run side by side, so that the time limit is waited out once."""
     inputs = {"a.dng": b"hang", "b.dng": b""}
-    runs = {name: start(lab, tmp_path / name, [*words(name, "in"), "--timeout", "15"], inputs) for name in READERS}
+    runs = {
+        name: start(lab, tmp_path / name, [*words(name, "in"), "--timeout", "15"], inputs) for name in (*READERS, EACH)
+    }
     for name, process in runs.items():
         document = finish(process)
         assert list(failures(document)) == ["a.dng"] and len(document["results"]) == 2, name
@@ -152,7 +156,7 @@ def test_a_hang_costs_one_file(lab, tmp_path):
 
 
 @pytest.mark.workers
-@pytest.mark.parametrize("name", [name for name in READERS if name in having("--overwrite")])
+@pytest.mark.parametrize("name", [*(name for name in READERS if name in having("--overwrite")), EACH])
 def test_no_output_replaces_a_file_that_was_found_or_passed_over(ccm, lab, name):
     """Files that are named or opened are aimed at in test_every_output.py."""
     shutil.copytree(lab, ".", dirs_exist_ok=True)
@@ -167,7 +171,7 @@ def test_no_output_replaces_a_file_that_was_found_or_passed_over(ccm, lab, name)
     for path in written:
         for target in before:
             shutil.rmtree("out")
-            path.parent.mkdir()
+            path.parent.mkdir(parents=True)
             path.symlink_to(("in" / target).resolve())
             assert "is an input" in ccm(*line, "--overwrite", code=2).err
             assert contents(Path("in")) == before
@@ -206,7 +210,7 @@ def test_one_shot_gets_one_verdict_from_every_command(ccm, lab, spoil, limits, c
     ccm(*words("extract", shoot("shot.dng", spoil(simulated().rgb))), place)
     shutil.move("out/patches.csv", "shot.csv")
     lines = [[*words(name, "shot.dng"), place] if name in READERS else words(name, "shot.csv") for name in JUDGES]
-    for line in (*lines, ["correct shot.dng --model model.json -o out", place]):
+    for line in (*lines, [*words(EACH, "shot.dng"), place], ["correct shot.dng --model model.json -o out", place]):
         assert ccm(*line, limits, "--json", code=code).json["passed"] is (code == 0), line
         shutil.rmtree("out", ignore_errors=True)
 
