@@ -73,7 +73,8 @@ class CompiledRenderer:
             self._set(**{name: values.astype(np.float32) if pattern is None else _full_rows(values[pattern], width)})
         red_row, red_column = (0, 0) if pattern is None else np.argwhere(pattern == 0)[0]
         self._set(width=width, height=height, is_mosaic=pattern is not None, red_row=red_row, red_column=red_column)
-        self._set(source_is_float=data.dtype.kind == "f", uniform=black.size == one.size and source.gain is None)
+        is_one_black = black.size == one.size if pattern is None else black.shape[1] <= 2
+        self._set(source_is_float=data.dtype.kind == "f", uniform=is_one_black and source.gain is None)
         self._set(black_rows=len(black), gain_rows=np.ascontiguousarray(gain.rows, np.float32), task=job.CORRECT)
         self._guide_lock, mode = threading.Lock(), {"clip": job.CLIP, "rebuild": job.REBUILD, "keep": job.KEEP}
         self._set(highlights=mode[source.highlights], tops=source.tops.astype(np.float32))

@@ -9,7 +9,7 @@ BLOCK_AREA = 3 * BLOCK_PLANES * BLOCK  # the planes, and the same again in float
 # A mosaic is demosaiced in tiles of BLOCK columns, with a margin for the filters' reach.
 TILE_ROWS, MARGIN = 48, 8
 STRIDE = BLOCK + 2 * MARGIN
-TILE = STRIDE * (TILE_ROWS + 2 * MARGIN)
+TILE = STRIDE * (TILE_ROWS + 2 * MARGIN) + 160  # planes a multiple of 4 KB apart would get in each other's way
 TILE_PLANES = 7
 # Denoising takes tiles of BLOCK columns too, and loses MARGIN pixels on each side. It works on cells of 2×2 pixels.
 QUIET_ROWS, QUIET_COLUMNS = 3 * TILE_ROWS - 2 * MARGIN, BLOCK - 2 * MARGIN
@@ -61,7 +61,7 @@ _NUMBERS = (
     "end_column",
     "source_is_float",
     "black_rows",  # `black` is full rows, which repeat downward
-    "uniform",  # for RGB: one black serves all pixels, and there is no gain
+    "uniform",  # there is no gain, and along a row each channel has one black
     "is_mosaic",
     "red_row",  # where red lies in the 2×2 cell
     "red_column",

@@ -60,8 +60,9 @@ def _load() -> Loaded:
 
 def _candidates() -> Iterator[tuple[bytes, tuple[Notice, ...]]]:
     processor, features = building.host()
+    usable = set(features.split(",")) - ({"+avx512f"} if os.environ.get("CCM_KERNEL") == "avx2" else set())
     for family, needed in building.families().items():
-        if {f"+{feature}" for feature in needed} <= set(features.split(",")):
+        if {f"+{feature}" for feature in needed} <= usable:
             with contextlib.suppress(OSError):
                 if code := building.unsealed((PREBUILT / building.file_name(family)).read_bytes()):
                     yield code, ()

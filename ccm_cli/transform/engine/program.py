@@ -14,6 +14,7 @@ from ccm_cli.transform.lattice import Lattice
 from ccm_cli.transform.matrix import Matrix
 from ccm_cli.transform.polynomial import Polynomial, RootPolynomial
 from ccm_cli.transform.sectors import HueSectors, hue_vectors
+from ccm_cli.transform.stage import Stage
 
 
 def _affine(matrix: Array, offset: Array | float = 0.0) -> Array:
@@ -65,6 +66,17 @@ def _curves(stage: ChannelCurves) -> list[Any]:
     return [size, (size - 1) ** 2 / stage.upper, stage.nodes]
 
 
+def _chromaticity_table(stage: ChromaticityTable) -> list[Any]:
+    """For each square's two triangles, what a unit of R, of G and of B becomes. One more is there for rounding."""
+    table, count = stage.square(), stage.divisions
+    first, below, beside, last = table[:-1, :-1], table[1:, :-1], table[:-1, 1:], table[1:, 1:]
+    down, across = np.stack([below - first, last - beside], 2), np.stack([beside - first, last - below], 2)
+    rows, columns = np.indices(first.shape[:2])[..., None, None]
+    green = below[:, :, None] - (rows + 1) * down - columns * across
+    matrices = np.stack([green + count * down, green, green + count * across], axis=3) + stage.matrix.T
+    return [_affine(stage.matrix), count, matrices, np.zeros(10)]
+
+
 _ENCODERS: dict[type, tuple[int, Callable[[Any], list[Any]]]] = {
     Matrix: (job.MATRIX, lambda stage: [_affine(stage.matrix, stage.offset)]),
     Polynomial: (job.POLYNOMIAL, _polynomial),
@@ -72,7 +84,7 @@ _ENCODERS: dict[type, tuple[int, Callable[[Any], list[Any]]]] = {
     HueSectors: (job.HUE_SECTORS, _hue_sectors),
     ChannelCurves: (job.CURVES, _curves),
     Lattice: (job.LATTICE, _lattice),
-    ChromaticityTable: (job.CHROMATICITY_TABLE, lambda s: [_affine(s.matrix), s.divisions, s.square()]),
+    ChromaticityTable: (job.CHROMATICITY_TABLE, _chromaticity_table),
 }
 
 
@@ -80,10 +92,28 @@ _PRECISE = {job.POLYNOMIAL: job.PRECISE_POLYNOMIAL, job.ROOT_POLYNOMIAL: job.PRE
 _MOST_GAIN = 60  # past this, the rounding of float32 would reach a 16-bit code
 
 
+def _with_matrices_in_tables(chain: Chain) -> Chain:
+    """A table takes in the matrix after it, and one before it that only scales. Each spares a pass."""
+    stages: list[Stage] = []
+    for stage in chain:
+        match stages[-1:], stage:
+            case [ChromaticityTable() as table], Matrix() if not np.any(stage.offset):
+                stages[-1] = ChromaticityTable(stage.matrix @ table.matrix, table.nodes @ stage.matrix.T)
+            case [Matrix() as before], ChromaticityTable() if _only_scales(before, scale := before.matrix[0, 0]):
+                stages[-1] = ChromaticityTable(scale * stage.matrix, scale * stage.nodes)
+            case _:
+                stages.append(stage)
+    return tuple(stages)
+
+
+def _only_scales(stage: Matrix, scale: float) -> bool:
+    return bool(np.abs(_affine(stage.matrix - scale * np.eye(3), stage.offset)).max() < 1e-9 * scale)
+
+
 def program_of(chain: Chain) -> Array:
     parts: list[Any] = []
-    for stage in simplified(chain):
-        if isinstance(stage, Matrix) and np.abs(_affine(stage.matrix - np.eye(3), stage.offset)).max() < 1e-9:
+    for stage in _with_matrices_in_tables(simplified(chain)):
+        if isinstance(stage, Matrix) and _only_scales(stage, 1):
             continue
         code, encode = _ENCODERS[type(stage)]
         parameters = np.concatenate([np.ravel(part) for part in encode(stage)])

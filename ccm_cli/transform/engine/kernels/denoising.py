@@ -1,4 +1,4 @@
-"""The pass that takes noise out before the model, one tile at a time. `transform.denoise` defines it."""
+"""The pass that takes noise out before the model, one tile at a time. `engine.denoise` defines it."""
 
 from ccm_cli.transform.engine.job import (
     BLOCK,
@@ -11,7 +11,8 @@ from ccm_cli.transform.engine.job import (
     ROUNDING,
     TILE_ROWS,
 )
-from ccm_cli.transform.engine.kernels.bayer import demosaic_row, mirrored, prepare_tile
+from ccm_cli.transform.engine.kernels.bayer import demosaic_row, prepare_tile
+from ccm_cli.transform.engine.kernels.mosaic import mirrored
 from ccm_cli.transform.engine.kernels.output import CEILING, finish_block, take_ceilings
 from ccm_cli.transform.engine.kernels.primitives import (
     NO_CEILING,
@@ -21,6 +22,7 @@ from ccm_cli.transform.engine.kernels.primitives import (
     Job,
     Pointer,
     Real,
+    Three,
     at_least,
     floats_at,
     fused,
@@ -31,8 +33,7 @@ from ccm_cli.transform.engine.kernels.primitives import (
 from ccm_cli.transform.engine.kernels.rgb import load_block
 from ccm_cli.transform.engine.kernels.stages import B, G
 
-Triple = tuple[Real, Real, Real]
-Square = tuple[Triple, Triple, Triple]
+Square = tuple[Three, Three, Three]
 
 _CEILINGS = 3 * BLOCK
 # The planes of cells first hold three means, six products, three changes of the mean and the flat's gain. The first
@@ -132,12 +133,12 @@ def _blur(planes: Pointer, size: int) -> None:
 
 
 @inline
-def _dot(a: Triple, b: Triple) -> Real:
+def _dot(a: Three, b: Three) -> Real:
     return fused(a[0], b[0], fused(a[1], b[1], a[2] * b[2]))
 
 
 @inline
-def _row_times(row: Triple, m: Square) -> Triple:
+def _row_times(row: Three, m: Square) -> Three:
     return (
         _dot(row, (m[0][0], m[1][0], m[2][0])),
         _dot(row, (m[0][1], m[1][1], m[2][1])),
@@ -168,12 +169,12 @@ def _inverse(rr: Real, rg: Real, rb: Real, gg: Real, gb: Real, bb: Real, least: 
 
 
 @inline
-def _three(p: Pointer, at: int) -> Triple:
+def _three(p: Pointer, at: int) -> Three:
     return p[at], p[at + 1], p[at + 2]
 
 
 @inline
-def _set_row(p: Pointer, twice: Triple, thrice: Triple, goal: Triple) -> None:
+def _set_row(p: Pointer, twice: Three, thrice: Three, goal: Three) -> None:
     """From the same row of the share's second and third power."""
     r, g, b = F(3) * twice[0] - F(2) * thrice[0], F(3) * twice[1] - F(2) * thrice[1], F(3) * twice[2] - F(2) * thrice[2]
     p[0], p[CELL_PLANE], p[2 * CELL_PLANE], p[3 * CELL_PLANE] = r, g, b, _dot((r, g, b), goal)
@@ -222,7 +223,7 @@ def _toward(p: Pointer, step: int) -> Real:
 
 
 @inline
-def _pulled(own: Real, p: Pointer, step: int, color: Triple) -> Real:
+def _pulled(own: Real, p: Pointer, step: int, color: Three) -> Real:
     row = _toward(p, step), _toward(past(p, _LINE), step), _toward(past(p, 2 * _LINE), step)
     return own + (_toward(past(p, 3 * _LINE), step) - _dot(row, color))
 

@@ -1,10 +1,11 @@
 """From a block of white-balanced camera RGB to the target image."""
 
+from typing import Any
+
 import numpy as np
 
-from ccm_cli.transform.engine.job import BLOCK, CLIP, FAINT, LIFT, LUMINANCE, REST, WHITE
+from ccm_cli.transform.engine.job import BLOCK, CLIP, END, FAINT, LIFT, LUMINANCE, REST, WHITE
 from ccm_cli.transform.engine.kernels.primitives import (
-    HALF,
     NO_CEILING,
     ONE,
     TINY,
@@ -13,12 +14,15 @@ from ccm_cli.transform.engine.kernels.primitives import (
     Job,
     Pointer,
     Real,
+    Three,
     at_least,
     at_most,
+    bits_of,
     clamp,
     cube_root,
     floats_at,
     fused,
+    inline,
     kernel,
     past,
     words_at,
@@ -30,6 +34,7 @@ from ccm_cli.transform.extremes import FLOOR, KNEE, OVER
 CEILING = FREE_PLANE * BLOCK
 _BLOWN = CEILING + BLOCK
 _TOP, _OVER, _KNEE, _ROOM = F(65535), F(OVER), F(KNEE), F(KNEE - FLOOR)
+_WHOLE, _NEVER = F(1.5 * 2**23), (ZERO, ZERO, ZERO)
 
 
 @kernel
@@ -76,14 +81,27 @@ def _correct_rebuilt(job: Job, c: Pointer) -> None:
             plane[i] = c[CEILING + i] * (plane[i] + c[_BLOWN + i] * tint)
 
 
+@inline
+def _dot(row: Three, r: Real, g: Real, b: Real) -> Real:
+    return fused(row[0], r, fused(row[1], g, row[2] * b))
+
+
+@inline
+def _darkness(p: Pointer) -> Three:
+    """The row that is negative for a color whose luminance may have to be lifted."""
+    return (
+        p[LUMINANCE] - _KNEE * p[REST],
+        p[LUMINANCE + 1] - _KNEE * p[REST + 1],
+        p[LUMINANCE + 2] - _KNEE * p[REST + 2],
+    )
+
+
 @kernel
 def _has_extremes(p: Pointer, c: Pointer, count: int, top: Real) -> bool:
-    x, y, z, faint = p[REST], p[REST + 1], p[REST + 2], p[FAINT]
-    u, v, w = p[LUMINANCE] - _KNEE * x, p[LUMINANCE + 1] - _KNEE * y, p[LUMINANCE + 2] - _KNEE * z
-    found = False
+    darkness, rest, faint, found = _darkness(p), (p[REST], p[REST + 1], p[REST + 2]), p[FAINT], False
     for i in range(count):
         r, g, b = c[i], c[G + i], c[B + i]
-        too_dark = (fused(u, r, fused(v, g, w * b)) < ZERO) & (fused(x, r, fused(y, g, z * b)) > faint)
+        too_dark = (_dot(darkness, r, g, b) < ZERO) & (_dot(rest, r, g, b) > faint)
         found |= too_dark | (at_least(at_least(r, g), b) >= top)
     return found
 
@@ -128,34 +146,37 @@ def finish_block(job: Job, c: Pointer, row: int, column: int, count: int, has_cl
         _correct_leveled(job, c)
     else:
         _correct_rebuilt(job, c)
-    if job.extremes and _has_extremes(floats_at(job.extremes), c, count, NO_CEILING if job.target_is_float else _OVER):
-        _lift_luminance(floats_at(job.extremes), c)
+    start, step, extremes = row * job.row_step + column * job.pixel_step, job.pixel_step, floats_at(job.extremes)
+    words, encoding = past(words_at(job.target), start), floats_at(job.encoding)
+    # Most blocks of a linear picture are done here. The others are written again.
+    is_linear = not (job.target_is_float or job.to_srgb or encoding[0] != END)
+    if is_linear and _write_words(c, words, step, count, _darkness(extremes) if job.extremes else _NEVER):
+        return
+    if job.extremes and _has_extremes(extremes, c, count, NO_CEILING if job.target_is_float else _OVER):
+        _lift_luminance(extremes, c)
         if not job.target_is_float:
-            job.out_of_range += _fade_to_white(floats_at(job.extremes), c, count)
-    run_program(floats_at(job.encoding), c)
+            job.out_of_range += _fade_to_white(extremes, c, count)
+    run_program(encoding, c)
     if job.to_srgb:
         for i in range(3 * BLOCK):
             root = cube_root(c[i])
             curved = F(1.055) * root * np.sqrt(np.sqrt(root)) - F(0.055)  # 1/3 + 1/12 = 1/2.4
             c[i] = curved if c[i] > F(0.0031308) else F(12.92) * c[i]
-
-    start = row * job.row_step + column * job.pixel_step
     if job.target_is_float:
-        _interleave(c, past(floats_at(job.target), start), job.pixel_step, count)
+        _interleave(c, past(floats_at(job.target), start), step, count)
     else:
-        job.out_of_range += _round(c, count)
-        _interleave_words(c, past(words_at(job.target), start), job.pixel_step, count)
+        job.out_of_range += _cut_off(c, count)
+        _write_words(c, words, step, count, _NEVER)
 
 
 @kernel
-def _round(c: Pointer, count: int) -> int:
-    """To 16-bit codes. Returns how many pixels did not fit."""
+def _cut_off(c: Pointer, count: int) -> int:
+    """Returns how many pixels had no 16-bit code."""
     lost = np.int32(0)
     for i in range(count):
-        r, g, b = fused(c[i], _TOP, HALF), fused(c[G + i], _TOP, HALF), fused(c[B + i], _TOP, HALF)
-        outside = (at_most(at_most(r, g), b) < ZERO) | (at_least(at_least(r, g), b) >= F(65536))
-        lost = np.int32(lost + np.int32(outside))
-        c[i], c[G + i], c[B + i] = clamp(r, ZERO, _TOP), clamp(g, ZERO, _TOP), clamp(b, ZERO, _TOP)
+        r, g, b = c[i], c[G + i], c[B + i]
+        lost = np.int32(lost + np.int32(np.uint32(_code(r) | _code(g) | _code(b)) > 65535))
+        c[i], c[G + i], c[B + i] = clamp(r, ZERO, ONE), clamp(g, ZERO, ONE), clamp(b, ZERO, ONE)
     return int(lost)
 
 
@@ -169,13 +190,24 @@ def _interleave(c: Pointer, target: Pointer, step: int, count: int) -> None:
             target[step * i], target[step * i + 1], target[step * i + 2] = c[i], c[G + i], c[B + i]
 
 
+@inline
+def _code(value: Real) -> Any:
+    """The nearest 16-bit code, with higher bits set if there is none. Floats near _WHOLE are whole numbers."""
+    return np.int32(bits_of(fused(value, _TOP, _WHOLE)) ^ bits_of(_WHOLE))
+
+
+@inline
+def _write_every(c: Pointer, target: Pointer, step: int, count: int, darkness: Three) -> bool:
+    codes, signs = np.int32(0), np.int32(0)
+    for i in range(count):
+        r, g, b = _code(c[i]), _code(c[G + i]), _code(c[B + i])
+        signs = np.int32(signs | bits_of(_dot(darkness, c[i], c[G + i], c[B + i])))
+        codes = np.int32(codes | r | g | b)
+        target[step * i], target[step * i + 1], target[step * i + 2] = r, g, b
+    return bool(codes >> 16 == 0 and signs >= 0)
+
+
 @kernel
-def _interleave_words(c: Pointer, target: Pointer, step: int, count: int) -> None:
-    # By way of int32, which processors convert to eight at a time.
-    if step == 3:
-        for i in range(count):
-            target[3 * i], target[3 * i + 1], target[3 * i + 2] = np.int32(c[i]), np.int32(c[G + i]), np.int32(c[B + i])
-    else:
-        for i in range(count):
-            at = step * i
-            target[at], target[at + 1], target[at + 2] = np.int32(c[i]), np.int32(c[G + i]), np.int32(c[B + i])
+def _write_words(c: Pointer, target: Pointer, step: int, count: int, darkness: Three) -> bool:
+    """Returns whether every value had a code, and no color was too dark for its hue."""
+    return _write_every(c, target, 3, count, darkness) if step == 3 else _write_every(c, target, step, count, darkness)

@@ -14,6 +14,7 @@ from ccm_cli.transform.engine.kernels.primitives import (
     Job,
     Pointer,
     Real,
+    Three,
     at_least,
     at_most,
     clamp,
@@ -32,7 +33,6 @@ _SOFT, _SHORTEST_FADE, _DOUBT, _GRAY_DOUBT = map(
     F, (highlights.SOFT, SHORTEST_FADE, highlights.DOUBT, highlights.GRAY_DOUBT)
 )
 _COLOR, _LIGHT, _GRAY = (F(miss**-2) for miss in (highlights.COLOR_MISS, highlights.LIGHT_MISS, highlights.GRAY_MISS))
-Three = tuple[Real, Real, Real]
 
 
 @inline

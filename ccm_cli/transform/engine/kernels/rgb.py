@@ -106,48 +106,50 @@ def _rebuild_block(job: Job, c: Pointer, row: int, column: int, count: int) -> N
 
 
 @kernel
-def _widen(words: Pointer, c: Pointer, count: int) -> int:
-    """Returns the largest."""
+def _largest(words: Pointer, count: int) -> int:
     largest = np.uint16(0)
     for i in range(count):
-        c[_STORED + i], largest = words[i], words[i] if words[i] > largest else largest
-    for line in range(3 * BLOCK // 32):  # the next block arrives while this one is worked on
-        prefetch(past(words, count + 32 * line))
+        largest = words[i] if words[i] > largest else largest
+    for line in range(3 * BLOCK // 32):  # a later block arrives while this one is worked on
+        prefetch(past(words, 2 * count + 32 * line))
     return int(largest)
 
 
 @kernel
-def _linearize_plainly(job: Job, c: Pointer) -> None:
+def _linearize_plainly(job: Job, stored: Pointer, c: Pointer, count: int) -> None:
     """The usual block: one black level, no flat, and nothing clipped."""
     black, scale = floats_at(job.black), floats_at(job.scale)
     r_black, g_black, b_black, r_scale, g_scale, b_scale = black[0], black[1], black[2], scale[0], scale[1], scale[2]
-    for i in range(BLOCK):
-        c[i] = (c[_STORED + 3 * i] - r_black) * r_scale
-        c[G + i] = (c[_STORED + 3 * i + 1] - g_black) * g_scale
-        c[B + i] = (c[_STORED + 3 * i + 2] - b_black) * b_scale
+    for i in range(count):
+        r, g, b = F(stored[3 * i]), F(stored[3 * i + 1]), F(stored[3 * i + 2])
+        c[i], c[G + i], c[B + i] = (r - r_black) * r_scale, (g - g_black) * g_scale, (b - b_black) * b_scale
+    for i in range(count, BLOCK):
+        c[i] = c[G + i] = c[B + i] = ZERO
 
 
 @kernel
 def load_block(job: Job, c: Pointer, row: int, column: int, count: int) -> int:
     """White-balanced signal. Returns how many pixels are saturated, and if any are, sets the ceilings."""
-    start = 3 * (row * job.width + column)
-    clip = floats_at(job.clip)
+    start, stored, clip = 3 * (row * job.width + column), past(c, _STORED), floats_at(job.clip)
     lowest_clip = at_most(at_most(clip[0], clip[1]), clip[2])
     if job.source_is_float:
-        job.not_finite += copy_finite(past(floats_at(job.source), start), past(c, _STORED), 3 * count)
-        may_clip = lowest_clip < NO_CEILING
+        job.not_finite += copy_finite(past(floats_at(job.source), start), stored, 3 * count)
+        if job.uniform and lowest_clip >= NO_CEILING:
+            _linearize_plainly(job, stored, c, count)
+            return 0
     else:
-        may_clip = F(_widen(past(words_at(job.source), start), c, 3 * count)) >= lowest_clip
-    saturated = 0
-    if job.uniform and not may_clip:
-        _linearize_plainly(job, c)
-    else:
-        _split(past(c, _STORED), c, BLOCK)
-        _split(past(floats_at(job.black), 3 * (row % job.black_rows * job.width + column)), past(c, _BLACK), count)
-        _load_gains(job, past(c, _GAIN), row, column, count)
-        saturated = _linearize(job, c, count)
-        if saturated and job.highlights == REBUILD and has_guide(job):
-            _rebuild_block(job, c, row, column, count)
+        words = past(words_at(job.source), start)
+        if F(_largest(words, 3 * count)) < lowest_clip and job.uniform:
+            _linearize_plainly(job, words, c, count)
+            return 0
+        for i in range(3 * count):
+            stored[i] = words[i]
+    _split(stored, c, BLOCK)
+    _split(past(floats_at(job.black), 3 * (row % job.black_rows * job.width + column)), past(c, _BLACK), count)
+    _load_gains(job, past(c, _GAIN), row, column, count)
+    saturated = _linearize(job, c, count)
+    if saturated and job.highlights == REBUILD and has_guide(job):
+        _rebuild_block(job, c, row, column, count)
     return saturated
 
 

@@ -1,7 +1,7 @@
 """The picture at a quarter of its size, as white-balanced float RGB, for denoising to start from."""
 
 from ccm_cli.transform.engine.job import BLOCK
-from ccm_cli.transform.engine.kernels.bayer import load_span, mirrored
+from ccm_cli.transform.engine.kernels.mosaic import load_span, mirrored
 from ccm_cli.transform.engine.kernels.primitives import ZERO, F, Job, Pointer, floats_at, kernel, past
 from ccm_cli.transform.engine.kernels.rgb import load_block
 

@@ -1,4 +1,4 @@
-"""Each stage kind on one block, in place. `transform.program` lays out the parameters, `p`."""
+"""Each stage kind on one block, in place. `engine.program` lays out the parameters, `p`."""
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from ccm_cli.transform.engine.kernels.primitives import (
     F,
     Pointer,
     Real,
+    multiply_each,
+    bits_of,
     at_least,
     at_most,
     clamp,
@@ -156,14 +158,6 @@ def _hue_sectors(p: Pointer, c: Pointer) -> None:
 
 
 @kernel
-def _add_mixed(c: Pointer) -> None:
-    for i in range(BLOCK):
-        c[i] += c[_MIXED + 4 * i]
-        c[G + i] += c[_MIXED + 4 * i + 1]
-        c[B + i] += c[_MIXED + 4 * i + 2]
-
-
-@kernel
 def _lattice(p: Pointer, c: Pointer) -> None:
     size, scale, squared = p[0], p[1], p[2] > ONE
     for i in range(3 * BLOCK):
@@ -183,7 +177,6 @@ def _lattice(p: Pointer, c: Pointer) -> None:
     starts = numbers_in(past(c, _WORK))
     for i in range(BLOCK):
         starts[i] = np.int32(F(3) * ((c[_SUM + i] * size + c[_SUM + G + i]) * size + c[_SUM + B + i]))
-        c[i] = c[G + i] = c[B + i] = ZERO
     row, plane = 3 * int(size), 3 * int(size) * int(size)
     for i in range(BLOCK):
         low, w = past(p, 3 + starts[i]), past(c, _POWERS + i)
@@ -202,31 +195,39 @@ def _lattice(p: Pointer, c: Pointer) -> None:
             ),
             (w[0], w[BLOCK], w[2 * BLOCK], w[3 * BLOCK], w[4 * BLOCK], w[5 * BLOCK], w[6 * BLOCK], w[7 * BLOCK]),
         )
-    _add_mixed(c)
+    for i in range(BLOCK):
+        c[i], c[G + i], c[B + i] = c[_MIXED + 4 * i], c[_MIXED + 4 * i + 1], c[_MIXED + 4 * i + 2]
+
+
+@kernel
+def _find_triangles(divisions: Real, c: Pointer) -> bool:
+    """Sets where each pixel's matrix starts. Returns whether any channel is negative."""
+    starts, row_length, signs = numbers_in(past(c, _WORK)), F(2) * divisions + ONE, np.int32(0)
+    for i in range(BLOCK):
+        r, g, b = c[i], c[G + i], c[B + i]
+        signs = np.int32(signs | bits_of(r) | bits_of(g) | bits_of(b))
+        scale = divisions / ((r + b) + (g + TINY))
+        down, across = at_most(r * scale, divisions), at_most(b * scale, divisions)
+        # Each square has two triangles. In the second, the sum has passed one more whole number.
+        triangle = np.int32(down) * np.int32(row_length) + np.int32(across) + np.int32(down + across)
+        starts[i] = np.int32(9 * triangle)
+    return bool(signs < 0)
 
 
 @kernel
 def _chromaticity_table(p: Pointer, c: Pointer) -> None:
-    divisions, starts = p[12], numbers_in(past(c, _WORK))
-    side = divisions + F(2)
-    for i in range(BLOCK):
-        r, b = at_least(c[i], ZERO), at_least(c[B + i], ZERO)
-        total = r + at_least(c[G + i], ZERO) + b
-        scale = divisions / at_least(total, TINY)
-        down, across = at_most(r * scale, divisions), at_most(b * scale, divisions)
-        row, column = np.floor(down), np.floor(across)
-        u, v = down - row, across - column
-        far = at_least(u + v - ONE, ZERO)
-        # The three corners of the small triangle: two that both halves of the square share, and one that they don't.
-        c[_SUM + i], c[_SUM + G + i], c[_SUM + B + i] = total * (u - far), total * (v - far), total * abs(u + v - ONE)
-        start = F(3) * (row * side + column)
-        starts[i], starts[G + i] = np.int32(start), np.int32(start + (F(3) * (side + ONE) if far > ZERO else ZERO))
-    _matrix(p, c)
-    table, row_length = past(p, 13), 3 * int(side)
-    for i in range(BLOCK):
-        corners = (past(table, starts[i] + row_length), past(table, starts[i] + 3), past(table, starts[G + i]))
-        mix(past(c, _MIXED + 4 * i), corners, (c[_SUM + i], c[_SUM + G + i], c[_SUM + B + i]))
-    _add_mixed(c)
+    """Within each small triangle it is one 3×3. What is negative goes through the stage's matrix alone."""
+    has_negatives = _find_triangles(p[12], c)
+    if has_negatives:
+        for i in range(3 * BLOCK):
+            c[i], c[_SUM + i] = at_least(c[i], ZERO), at_most(c[i], ZERO)
+        _find_triangles(p[12], c)
+        _matrix(p, past(c, _SUM))
+    for i in range(0, BLOCK, 8):
+        multiply_each(past(c, i), past(p, 13), numbers_in(past(c, _WORK + i)))
+    if has_negatives:
+        for i in range(3 * BLOCK):
+            c[i] += c[_SUM + i]
 
 
 @kernel
