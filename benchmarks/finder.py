@@ -6,7 +6,6 @@ from collections import Counter
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from unittest import mock
 
 import cv2
 import numpy as np
@@ -16,7 +15,7 @@ from benchmarks.other_charts import OtherPicture, other_pictures
 from benchmarks.shots import Picture, miss, pictures
 from ccm_cli.arrays import Array
 from ccm_cli.capture.binning import bin_factor, binned
-from ccm_cli.capture.finding.finder import Survey
+from ccm_cli.capture.finding.finder import Survey, large_chart
 from ccm_cli.capture.finding.placement import ChartNotFound, find_chart
 from ccm_cli.capture.finding.preview import Preview
 from ccm_cli.capture.frame import Frame, uniform_black
@@ -62,9 +61,8 @@ def found_when_distorted(frame: Frame, chart: Chart, name: str, seed: int, count
     for _ in range(count):
         pixels, homography = distort(image, random)
         try:
-            grid = find_chart(
-                Preview.of(Frame(pixels, None, uniform_black(0, pixels), 0, 65535), np.full(3, 65535)), chart
-            )
+            preview = Preview.of(Frame(pixels, None, uniform_black(0, pixels), 0, 65535), np.full(3, 65535))
+            grid = large_chart(preview, chart) or find_chart(Survey.of(preview), chart)
             found = cv2.perspectiveTransform(grid(chart.layout.positions)[None], np.linalg.inv(homography))[0]
             results.append((found + 0.5) * factor - 0.5)
         except ChartNotFound:
@@ -131,8 +129,7 @@ def other_charts(data: Data) -> None:
 def _when_misnamed(picture: Picture, charts: list[Chart]) -> list[str]:
     """What comes of asking for each chart that the picture does not show."""
     frame, outcomes = _frame_of(picture), []
-    preview = Preview.of(frame, clip_levels(frame))
-    survey = Survey.of(preview)
+    survey = Survey.of(Preview.of(frame, clip_levels(frame)))
     for chart in charts:
         # The SpyderCheckr 24 is a page of the 48.
         if chart.layout.name == picture.chart or (picture.chart, chart.layout.name) == (
@@ -141,8 +138,8 @@ def _when_misnamed(picture: Picture, charts: list[Chart]) -> list[str]:
         ):
             continue
         try:
-            with mock.patch.object(Survey, "of", return_value=survey):  # it is the same for every chart
-                find_chart(preview, chart, partial(other_designs, chart.layout))
+            if not large_chart(survey.preview, chart):
+                find_chart(survey, chart, partial(other_designs, chart.layout))
             outcomes.append("accepted")
         except ChartNotFound as error:
             named = re.findall(r"--chart ([\w-]+)", str(error))

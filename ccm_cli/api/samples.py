@@ -80,7 +80,8 @@ def correct(
     """
     settings = given(CorrectSettings, model=model._fitted if isinstance(model, Model) else model)
     corrector, capture = ChartCorrector.of(settings, settings.developing.rendering), parsed("image", image, capture_of)
-    fitted, findings = corrector.model_of(capture, frame := corrector.extractor.decoder.read(capture))
+    frame = corrector.extractor.decoder.read(capture)
+    fitted, findings = corrector.model_of(corrector.extractor.search(capture, frame))
     picture = corrector.corrector_for(fitted).correct(capture, frame, np.float32, settings.batch.cores)
     pixels = picture.pixels
     verdict, notices = corrector.gate.judge(findings.evidence), findings.with_notices(picture.notices).notices

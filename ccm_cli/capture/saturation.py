@@ -82,12 +82,18 @@ def _hot_count(samples: Array) -> int:
     return max(8, samples.size // 20_000)
 
 
+def _top(samples: Array, hot: int) -> float:
+    """The highest value but for the hot ones. The rows' own tops leave few to sort."""
+    least = np.sort(samples.max(axis=1))[-hot] if len(samples) >= hot else -np.inf
+    return float(np.sort(samples[~(samples < least)])[-hot])
+
+
 def _pile(samples: Array, frame: Frame) -> float | None:
     """The foot of a heap of values at the very top. Noise thins out upward; saturation does not."""
     hot = _hot_count(samples)
     if samples.size < 10 * hot:
         return None
-    top = float(np.partition(samples.ravel(), -hot)[-hot])
+    top = _top(samples, hot)
     if top - frame.black_level < 0.05 * frame.span:
         return None
     values = samples[samples > top - 0.1 * (top - frame.black_level)]
@@ -109,7 +115,7 @@ def _is_noisy_below(samples: Array, level: float, frame: Frame) -> bool:
 def _is_even_area(samples: Array, foot: float, frame: Frame) -> bool:
     """Whether a heap is only a bright, even area of a quiet picture: it has kept its noise, which saturation takes."""
     hot = _hot_count(samples)
-    top = float(np.partition(samples.ravel(), -hot)[-hot])
+    top = _top(samples, hot)
     heap = (samples >= 2 * foot - top) & (samples <= 2 * top - foot)
     codes, counts = np.unique(samples[heap & (samples <= top)], return_counts=True)
     if len(codes) < 2 or counts[-1] >= max(3 * hot, 1.5 * counts[-2]):
@@ -124,11 +130,11 @@ def _noise_at(height: float, signal: Array, limit: float) -> float:
     estimates = [np.inf]
     # Detail only adds to the steps. Long runs find the quiet parts of a busy scene, and pairs fit in small patches.
     for length in (_RUN, 2):
-        runs = signal[:, : signal.shape[1] // length * length].reshape(-1, length)
-        runs = runs[(runs.min(axis=1) > 0.1 * height) & (runs.max(axis=1) < limit)]
-        if len(runs):
+        runs = signal[:, : signal.shape[1] // length * length].reshape(-1, length).T.copy()  # each is a column
+        runs = runs.compress((runs.min(axis=0) > 0.1 * height) & (runs.max(axis=0) < limit), axis=1)
+        if runs.size:
             # Shot noise grows with the root of the signal.
-            steps = np.sort(np.abs(np.diff(runs, axis=1)).mean(axis=1) * np.sqrt(height / runs.mean(axis=1)))
+            steps = np.sort(np.abs(np.diff(runs, axis=0)).mean(axis=0) * np.sqrt(height / runs.mean(axis=0)))
             # Of pure noise, the smaller half of the steps averages 0.4 of the whole.
             estimates.append(steps[len(steps) // 5] if length > 2 else steps[: 1 + len(steps) // 2].mean() / 0.4)
     return float(min(estimates))

@@ -116,6 +116,7 @@ def with_wildcards(arguments: Sequence[str]) -> list[str]:
 def main() -> None:
     # Our matrices are small. A pool of BLAS threads only takes time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(20_000)  # the default would search all that is being imported, again and again
     atexit.register(gc.freeze)  # the last collection would only delay the exit
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that temporary files are removed
     for stream in (sys.stdout, sys.stderr):

@@ -12,6 +12,7 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.binning import bin_factor, binned
 from ccm_cli.capture.frame import Frame, uniform_black
+from ccm_cli.colorimetry.statistics import quantile
 
 _BRIGHTEST = 0.04  # of saturation. Above it, an even gray is more likely a wall
 _HOT = 6.0  # standard deviations of the noise, which chance does not reach
@@ -53,7 +54,7 @@ def _levels_and_noise(frame: Frame) -> tuple[Array, float]:
     )
     steps = np.abs(signal[:, 6:] - signal[:, :-6])  # in the usual patterns, these have one color
     parts = (*(signal[channels == channel] for channel in range(3)), steps)
-    *levels, noise = (float(np.minimum(part, np.percentile(part, 95)).mean()) for part in parts)
+    *levels, noise = (float(np.minimum(part, quantile(part.ravel(), 0.95)).mean()) for part in parts)
     return np.array(levels), noise
 
 

@@ -1,5 +1,6 @@
 """The chromaticity table stage: the general exposure-invariant map."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import ClassVar
@@ -50,6 +51,7 @@ class ChromaticityTable:
     def exposure_invariant(self) -> bool:
         return True
 
+    @functools.cached_property
     def square(self) -> Array:
         """The nodes as [r, b, 3], padded with zeros that interpolation gives no weight."""
         table = np.zeros((self.divisions + 2, self.divisions + 2, 3))
@@ -62,7 +64,7 @@ class ChromaticityTable:
         position = np.nan_to_num(positive[:, ::2] / np.maximum(total, 1e-300)) * self.divisions
         cell = position.astype(np.intp)
         (r, b), (u, v) = cell.T, (position - cell).T[..., None]
-        table = self.square()
+        table = self.square
         far = np.maximum(u + v - 1, 0)
         value = (
             np.maximum(1 - u - v, 0) * table[r, b]

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.capture.finding.finder import Survey
+from ccm_cli.capture.finding.finder import Survey, large_chart
 from ccm_cli.capture.finding.grid import Grid, grid_from_corners
 from ccm_cli.capture.finding.hinges import grid_through_centers
 from ccm_cli.capture.finding.placement import ChartNotFound, bent_as_seen, blame_bayer_order, check_given, find_chart
@@ -37,6 +37,7 @@ from ccm_cli.workflows.inputs.sources import load_lamp
 from ccm_cli.workflows.joining import join_captures
 
 _FINE_WINDOW = 10  # preview pixels across the averaged area
+_LEAST_LIT = 0.0002  # the share of the values that must be above black, which hot pixels alone are not
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,32 @@ class Extraction:
     factory: tuple[FactoryMatrix, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Search:
+    """A frame, with what looking for a chart works out from it. Each part is made once, if it is asked for."""
+
+    path: Capture
+    frame: Frame
+    region: tuple[float, ...] | None
+
+    @cached_property
+    def levels(self) -> Array:
+        return clip_levels(self.frame)
+
+    @cached_property
+    def whole(self) -> Preview:
+        return Preview.of(self.frame, self.levels)
+
+    @cached_property
+    def searched(self) -> Preview:
+        box = self.region and _box_of(self.region, self.frame, self.path)
+        return Preview.of(self.frame, self.levels, box) if box else self.whole
+
+    @cached_property
+    def survey(self) -> Survey:
+        return Survey.of(self.searched)
+
+
 class Extractor:
     """Measures any number of captures of one chart."""
 
@@ -82,20 +109,23 @@ class Extractor:
         return self.of_frame(path, self.decoder.read(path))
 
     def of_frame(self, path: Capture, frame: Frame) -> Outcome[Extraction]:
-        levels = clip_levels(frame)
-        whole = Preview.of(frame, levels)
+        return self.measured(self.search(path, frame))
+
+    def search(self, path: Capture, frame: Frame) -> Search:
+        return Search(path, frame, self.options.region)
+
+    def measured(self, search: Search) -> Outcome[Extraction]:
+        path, frame, levels, whole = search.path, search.frame, search.levels, search.whole
         try:
-            if not np.percentile(whole.picture[::2, ::2].max(axis=2), 99.95) > 0:
+            if np.count_nonzero(whole.picture[::2] > 0) < _LEAST_LIT * whole.picture[::2].size:
                 problem = (
                     f"nothing in the picture is above the black level, {frame.black_level:g}. Check "
                     f"{spelled('black_level')}."
                 )
                 raise ChartNotFound(problem, np.zeros((0, 2)))
-            grid, preview = self._place(path, frame, whole, levels)
+            grid, preview = self._place(search)
         except ChartNotFound as refusal:
-            error = blame_bayer_order(
-                refusal, frame, lambda other: self._place(path, other, Preview.of(other, levels), levels)
-            )
+            error = blame_bayer_order(refusal, frame, lambda other: self._place(replace(search, frame=other)))
             return failure(path, error, packed(overlay.draw_refusal(frame, whole, error.marks)) if self.draw else None)
 
         layout, reference = self.chart.layout, self.chart.reference
@@ -119,25 +149,21 @@ class Extractor:
         )
         return Outcome(path, "measured", found, notices=found.shot.notices(), view=view)
 
-    def finds_chart(self, path: Capture, frame: Frame) -> bool:
+    def finds_chart(self, search: Search) -> bool:
         """For a capture that may well have none. It does not ask why not, which takes several more searches."""
-        levels = clip_levels(frame)
         if self._given:
-            return self._preview_at(self._given, frame, levels).judge(self._given, self.chart).accepted
-        preview = Preview.of(frame, levels, _box_of(self.options.region, frame, path) if self.options.region else None)
-        return bool(Survey.of(preview).sightings(self.chart))
+            return self._preview_at(self._given, search.frame, search.levels).judge(self._given, self.chart).accepted
+        return bool(search.survey.sightings(self.chart))
 
     def _preview_at(self, grid: Grid, frame: Frame, levels: Array) -> Preview:
         centers, sides = windows(grid, self.chart.layout)
         return Preview.of(frame, levels, frame.box_around(centers, 2 * np.abs(sides).max()))
 
-    def _place(self, path: Capture, frame: Frame, whole: Preview, levels: Array) -> tuple[Grid, Preview]:
-        others = partial(other_designs, self.chart.layout)
+    def _place(self, search: Search) -> tuple[Grid, Preview]:
+        frame, levels, others = search.frame, search.levels, partial(other_designs, self.chart.layout)
         if self._given is None:
-            preview = (
-                Preview.of(frame, levels, _box_of(self.options.region, frame, path)) if self.options.region else whole
-            )
-            return self._looked_at_closely(frame, levels, find_chart(preview, self.chart, others), preview)
+            grid = large_chart(search.searched, self.chart) or find_chart(search.survey, self.chart, others)
+            return self._looked_at_closely(frame, levels, grid, search.searched)
         preview = self._preview_at(self._given, frame, levels)
         grid = bent_as_seen(preview, self._given, self.chart) if self.options.corners else self._given
         if not self.options.trust_corners:
@@ -152,7 +178,7 @@ class Extractor:
             return grid, preview
         close = Preview.of(frame, levels, frame.box_around(centers, 4 * side))
         try:
-            return find_chart(close, self.chart), close
+            return find_chart(Survey.of(close), self.chart), close
         except ChartNotFound:
             return grid, preview
 

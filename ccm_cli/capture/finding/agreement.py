@@ -1,5 +1,6 @@
 """Whether measured colors are those of a chart, for any camera, light, exposure and tone curve."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,23 +32,30 @@ class Agreement:
 
 
 def _opponents(rgb: Array, seen: Array) -> Array:
-    """(..., n, 3) logarithmic lightness, red-green and yellow-blue, each with a mean of 0 and a length of 1."""
-    weight = seen[..., None] / np.maximum(seen.sum(axis=-1), 1)[..., None, None]
-    positive = np.maximum(rgb, 0)
-    logs = np.log(positive / ((weight * positive).sum(axis=-2, keepdims=True) + 1e-12) + 0.1)
-    planes = logs @ np.array([[1, 1, 1], [1, -1, 1], [1, 0, -2]], dtype=float)
-    planes = (planes - (weight * planes).sum(axis=-2, keepdims=True)) * seen[..., None]
-    return planes / (np.linalg.norm(planes, axis=-2, keepdims=True) + 1e-9)
+    """(3, n, ...) logarithmic lightness, red-green and yellow-blue of (n, ..., 3), each with a mean of 0."""
+    count, positive = np.maximum(seen.sum(axis=0), 1), np.maximum(np.moveaxis(rgb, -1, 0), 0, order="C") * seen
+    r, g, b = np.log(positive / (positive.sum(axis=1, keepdims=True) / count + 1e-12) + 0.1) * seen
+    planes = np.array([r + g + b, r - g + b, r - 2 * b])
+    return (planes - planes.sum(axis=1, keepdims=True) / count) * seen
 
 
+def _cosines(first: Array, second: Array) -> Array:
+    def product(a: Array, b: Array) -> Array:
+        return np.einsum("cn...,cn...->c...", a, b)
+
+    return product(first, second) / (np.sqrt(product(first, first) * product(second, second)) + 1e-9)
+
+
+@functools.lru_cache(maxsize=8)
 def typical_rgb(chart: Chart) -> Array:
     """The reference colors, roughly as a camera sees them."""
     return chart.reference.xyz @ space_named("prophoto").from_xyz(chart.reference.white).T
 
 
 def correlations(rgb: Array, expected: Array, seen: Array) -> Array:
-    """(..., 3) for colors (..., n, 3), over the patches marked `seen`, (..., n)."""
-    return (_opponents(rgb, seen) * _opponents(expected, seen)).sum(axis=-2)
+    """(k,) the mean of the three, for k sets of colors, (n, k, 3), over the patches marked `seen`, (n, k)."""
+    shown = seen[:, :1] if seen.all() else seen
+    return _cosines(_opponents(rgb, seen), _opponents(expected[:, None], shown)).mean(axis=0)
 
 
 def agreement(rgb: Array, gaps: Array, seen: Array, clipped: Array, chart: Chart) -> Agreement:
@@ -76,9 +84,7 @@ def agreement(rgb: Array, gaps: Array, seen: Array, clipped: Array, chart: Chart
     # The model could also explain swapped channels or a negative, so the colors must rise and fall together too.
     measured, expected = _opponents(versions[best], matching), _opponents(typical_rgb(chart)[seen], matching)
     trend = np.linalg.qr((offsets - offsets[matching].sum(axis=0) / max(matching.sum(), 1)) * matching[:, None])[0]
-    measured, expected = (planes - trend @ (trend.T @ planes) for planes in (measured, expected))
-    lengths = np.linalg.norm(measured, axis=0) * np.linalg.norm(expected, axis=0) + 1e-9
-    correlation = float(((measured * expected).sum(axis=0) / lengths).min())
+    correlation = float(_cosines(*(planes - planes @ trend @ trend.T for planes in (measured, expected))).min())
     if not _shows_color(chart, np.flatnonzero(seen)[matching | excused]):
         correlation = 0.0
     typical = float(np.median(accounts[best][judged]))

@@ -1,9 +1,8 @@
 """Finding the flat four-sided areas of a picture, any of which may be a patch."""
 
 import functools
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import cv2
 import numpy as np
@@ -14,10 +13,9 @@ from ccm_cli.arrays import Array
 _EDGE_HEIGHTS = (0.64, 0.32, 0.16, 0.08, 0.04, 0.02)
 _SMALLEST_LEVEL = 150
 _SMALLEST_AREA, _LARGEST_AREA = 14, 6000  # pixels at one level; larger patches show at the next
-_SURE_AREA = 100
+_SURE_AREA, _MOST_GROWTH = 100, 8
 _MOST_PER_MASK = 1500
-_Shape = tuple[float, tuple[float, float], list[list[float]]]  # how well it fills its outline, its center, its sides
-_BOX = np.ones((3, 3), np.uint8)
+_BOX, _TO_GRAY = np.ones((3, 3), np.uint8), np.array([0.25, 0.5, 0.25], np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,83 +28,135 @@ class Cells:
         return np.sqrt(np.abs(np.linalg.det(self.sides)))
 
 
-def find_cells(picture: Array) -> Cells:
-    """In linear RGB, (h, w, 3) float32."""
-    level = np.maximum(picture, 0)
-    toe = (0.02 * np.array(cv2.mean(level)[:3]) + 1e-9).astype(np.float32)
-    found, scale = [], 1
+def pairs_within(centers: Array, reach: Array) -> tuple[Array, Array]:
+    """Indices i and j, with i rising, of each two points that are under `reach[i]` apart both across and down."""
+    x, y = centers.T
+    order = np.argsort(x, kind="stable")
+    starts, ends = (np.searchsorted(x[order], x + side * reach) for side in (-1, 1))
+    counts = ends - starts
+    first = np.repeat(np.arange(len(x)), counts)
+    second = order[np.arange(len(first)) + np.repeat(ends - np.cumsum(counts), counts)]
+    near = np.flatnonzero(np.abs(y[second] - y[first]) < reach[first])
+    return first[near], second[near]
+
+
+def find_cells(picture: Array, scale: int = 1) -> Cells:
+    """In linear RGB, (h, w, 3) float32. With a `scale` of 2, the smallest are not looked for."""
+    level, found = np.maximum(picture, 0), []
+    toe = 0.02 * np.array(cv2.mean(level)) + 1e-9
+    level = cv2.pyrDown(level) if scale == 2 else level
     while True:
-        smooth = cv2.log(cv2.GaussianBlur(level, (0, 0), 0.8) + toe)
-        red, green, blue = cv2.split(cv2.morphologyEx(smooth, cv2.MORPH_GRADIENT, _BOX))
-        edges = (red + green + green + blue) / 4
-        found += [(*shape, scale) for shape in _parallelograms(edges)]
+        smooth = cv2.GaussianBlur(level, (0, 0), 0.8)
+        cv2.log(cv2.add(smooth, toe, smooth), smooth)
+        edges = np.subtract(*(step(smooth, _BOX) @ _TO_GRAY for step in (cv2.dilate, cv2.erode)))
+        fills, centers, sides = _parallelograms(_enclosed(cv2.morphologyEx(edges, cv2.MORPH_CLOSE, _BOX)))
+        found.append((fills, scale * centers, scale * sides))
         if max(level.shape) < 2 * _SMALLEST_LEVEL or min(level.shape[:2]) < 16:
-            return _distinct(found)
+            return _distinct(*(np.concatenate(part) for part in zip(*found, strict=True)))
         level, scale = cv2.pyrDown(level), 2 * scale
 
 
-def _parallelograms(edges: Array) -> list[_Shape]:
-    """Each area that edges enclose, if it is one."""
-    shapes, parents, parent_areas = [], None, None
+@dataclass(frozen=True, eq=False)
+class _Outlines:
+    """A picture has thousands, so they are worked on together."""
+
+    x: Array  # of all their corners, one outline after the other
+    y: Array
+    counts: Array  # (k,) how many corners each has
+
+    @classmethod
+    def of(cls, outlines: Sequence[Array]) -> "_Outlines":
+        x, y = np.concatenate([np.zeros((0, 1, 2), np.int32), *outlines])[:, 0].T.astype(float)
+        return cls(x, y, np.fromiter(map(len, outlines), int))
+
+    @functools.cached_property
+    def starts(self) -> Array:
+        return np.cumsum(self.counts) - self.counts
+
+    def each(self, values: Array, function: np.ufunc = np.add) -> Array:
+        return function.reduceat(values, self.starts, axis=-1)
+
+    def following(self, values: Array) -> Array:
+        shifted = np.roll(values, -1)
+        shifted[self.starts + self.counts - 1] = values[self.starts]
+        return shifted
+
+
+def _enclosed(edges: Array) -> _Outlines:
+    """The areas that edges enclose, and that are about as large and as compact as a patch."""
+    chosen, parents = list[Array](), None
     for edge_height in _EDGE_HEIGHTS:
-        mask = cv2.morphologyEx((edges < edge_height).view(np.uint8), cv2.MORPH_OPEN, _BOX)
-        _, labels, stats, middles = cv2.connectedComponentsWithStats(mask, connectivity=4)
-        width, height, area = stats[:, 2], stats[:, 3], stats[:, 4]
+        found = cv2.findContours((edges < edge_height).view(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]
+        lines = _Outlines.of(found)
+        x, y, next_x, next_y = lines.x, lines.y, lines.following(lines.x), lines.following(lines.y)
+        # In pixels, by Pick's theorem. The outline of a hole runs the other way round.
+        inner = lines.each(next_x * y - x * next_y) / 2
+        area = np.where(inner > 0, inner + lines.each(np.maximum(np.abs(next_x - x), np.abs(next_y - y))) / 2 + 1, 0)
+        low, high = (np.column_stack([lines.each(x, end), lines.each(y, end)]) for end in (np.minimum, np.maximum))
+        width, height = (high - low + 1).T
         likely = (area >= _SMALLEST_AREA) & (area <= _LARGEST_AREA) & (area > 0.35 * width * height)
         likely &= (width < 4 * height) & (height < 4 * width)
-        candidates = 1 + np.flatnonzero(likely[1:])
-        if parents is not None and parent_areas is not None:
+        if parents is not None:
             # Noise makes countless small islands, which vanish among higher edges. A small patch stays enclosed.
-            column, row = middles[candidates].astype(int).T
-            enclosed = parent_areas[parents[row, column]] < 8 * area[candidates]
-            candidates = candidates[enclosed | (area[candidates] > _SURE_AREA)]
-        for label in candidates[np.argsort(-area[candidates], kind="stable")[:_MOST_PER_MASK]].tolist():
-            x, y, w, h = stats[label, :4].tolist()
-            region = (labels[y : y + h, x : x + w] == label).view(np.uint8)
-            outline = cv2.findContours(region, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0][0]
-            if shape := _as_parallelogram(outline, (x, y)):
-                shapes.append(shape)
-        parents, parent_areas = labels, area
-    return shapes
+            column, row = ((low + high) // 2).astype(int).T
+            likely &= (area > _SURE_AREA) | (parents[row, column] < area)
+        if edge_height > _EDGE_HEIGHTS[-1]:
+            parents = _smallest_within(edges.shape, low, high, area / _MOST_GROWTH)
+        candidates = np.flatnonzero(likely)
+        chosen += [found[at] for at in candidates[np.argsort(-area[candidates], kind="stable")[:_MOST_PER_MASK]]]
+    return _Outlines.of(chosen)
 
 
-def _as_parallelogram(outline: Array, corner: tuple[int, int]) -> _Shape | None:
-    moments = cv2.moments(outline)
-    area, xx, xy, yy = (moments[key] for key in ("m00", "mu20", "mu11", "mu02"))
-    determinant = xx * yy - xy * xy
-    if area < 4 or determinant < 0.04 * (xx + yy) ** 2 or not 0.93 < area * area / (12 * determinant**0.5) < 1.045:
-        return None
+def _smallest_within(shape: tuple[int, ...], low: Array, high: Array, least: Array) -> Array:
+    """For each pixel, the `least` area of the smallest box around it. Only small boxes are drawn."""
+    drawn, small = np.full(shape, 255, np.uint8), np.flatnonzero((least > 0) & (least < _SURE_AREA))
+    boxes = np.column_stack([least, low, high + 1])[small[np.argsort(-least[small], kind="stable")]]
+    for value, left, top, right, bottom in boxes.astype(int).tolist():
+        drawn[top:bottom, left:right] = value
+    return drawn
+
+
+def _parallelograms(lines: _Outlines) -> tuple[Array, Array, Array]:
+    """Of those outlines that are parallelograms: how well each fills its shape, its center and its sides."""
+    corners = np.array([lines.x, lines.y])
+    origins = corners[:, lines.starts]
+    x, y = corners - np.repeat(origins, lines.counts, axis=1)
+    u, v = lines.following(x), lines.following(y)
+    cross = u * y - x * v
+    area = lines.each(cross) / 2
+    mean_x, mean_y = (lines.each(cross * each) / (6 * area) for each in (x + u, y + v))
+    xx = lines.each(cross * (x * x + x * u + u * u)) / 12 - area * mean_x * mean_x
+    xy = lines.each(cross * (2 * (x * y + u * v) + x * v + u * y)) / 24 - area * mean_x * mean_y
+    yy = lines.each(cross * (y * y + y * v + v * v)) / 12 - area * mean_y * mean_y
+    root = np.sqrt(np.maximum(xx * yy - xy * xy, 1e-9))
+    boxiness = area * area / (12 * root)
+    kept = np.flatnonzero((area >= 4) & (root >= 0.2 * (xx + yy)) & (boxiness > 0.93) & (boxiness < 1.045))
+
     # Stretched until its second moments are round, a parallelogram is a square.
-    root = determinant**0.5
-    a, b, d = (each / (root * (xx + yy + 2 * root)) ** 0.5 for each in (xx + root, xy, yy + root))
-    stretched = outline[:, 0] @ np.array([[d, -b], [-b, a]])
-    (x, y), (width, height), degrees = cv2.minAreaRect(stretched.astype(np.float32))
-    fill = area / (width * height)
-    if fill < 0.78:
-        return None
-    # Thousands of outlines come through here, so the way back is in plain numbers. The edge filter and the outline
-    # each took about a pixel off every side.
-    cos, sin, width, height = math.cos(turn := math.radians(degrees)), math.sin(turn), width + 3, height + 3
-    across, down = (width * cos, -height * sin), (width * sin, height * cos)
-    sides = [
-        [a * across[0] + b * down[0], a * across[1] + b * down[1]],
-        [b * across[0] + d * down[0], b * across[1] + d * down[1]],
-    ]
-    return fill, (corner[0] + a * x + b * y, corner[1] + b * x + d * y), sides
+    stretch = np.array([[xx + root, xy], [xy, yy + root]]) / np.sqrt(root * (xx + yy + 2 * root))
+    (a, b), (_, d) = np.repeat(stretch, lines.counts, axis=2)
+    rounded = np.column_stack([d * x - b * y, a * y - b * x]).astype(np.float32)
+    spans = zip(lines.starts[kept].tolist(), lines.counts[kept].tolist(), strict=True)
+    boxes = [cv2.minAreaRect(rounded[start : start + count]) for start, count in spans]
+    table = np.array([(*center, *size, degrees) for center, size, degrees in boxes]).reshape(-1, 5)
+    fills, stretch = area[kept] / (table[:, 2] * table[:, 3]), stretch.T[kept]
+    cos, sin = np.cos(turns := np.radians(table[:, 4])), np.sin(turns)
+    # The edge filter and the outline each took about a pixel off every side.
+    sides = stretch @ (np.array([[cos, sin], [-sin, cos]]).T * (table[:, None, 2:4] + 3))
+    centers = origins.T[kept] + (stretch @ table[:, :2, None])[..., 0]
+    return fills[fills >= 0.78], centers[fills >= 0.78], sides[fills >= 0.78]
 
 
-def _distinct(found: list[tuple[Any, ...]]) -> Cells:
+def _distinct(fills: Array, centers: Array, sides: Array) -> Cells:
     """One of each area: the cleanest of the largest sightings."""
-    if not found:
-        return Cells(np.zeros((0, 2)), np.zeros((0, 2, 2)))
-    fills, centers, sides, scales = (np.array(part) for part in zip(*found, strict=True))
-    centers, sides = centers * scales[:, None], sides * scales[:, None, None]
     sizes = Cells(centers, sides).sizes
-    taken, kept = np.zeros(len(found), dtype=bool), []
-    x, y = centers.T.copy()
+    first, second = pairs_within(centers, 0.5 * sizes)
+    ratio, apart = sizes[second] / sizes[first], np.abs(centers[first] - centers[second]).sum(axis=1)
+    same = (apart < 0.5 * sizes[first]) & (ratio > 0.4) & (ratio < 1.5)
+    starts, twins = np.searchsorted(first[same], np.arange(len(sizes) + 1)).tolist(), second[same].tolist()
+    taken, kept = set[int](), []
     for index in np.argsort(-sizes * fills**3, kind="stable").tolist():
-        if not taken[index]:
+        if index not in taken:
             kept.append(index)
-            near = np.abs(x - x[index]) + np.abs(y - y[index]) < 0.5 * sizes[index]
-            taken |= near & (sizes > 0.4 * sizes[index]) & (sizes < 1.5 * sizes[index])
+            taken.update(twins[starts[index] : starts[index + 1]])
     return Cells(centers[kept], sides[kept])

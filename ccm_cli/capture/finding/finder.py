@@ -18,6 +18,7 @@ from ccm_cli.charts.chart import Chart
 
 _MOST_ARRAYS = 24
 _MOST_SCORED_PATCHES = 48
+_LARGE_PITCH = 40  # preview pixels. A second chart is then overlooked only if it is under half as large
 _FEWEST_TO_REFIT = 14  # with fewer, the grid would lose its bend
 # The four turns of a chart, each also mirrored.
 ORIENTATIONS = [
@@ -50,8 +51,8 @@ class Survey:
     arrays: list[CellArray]
 
     @classmethod
-    def of(cls, preview: Preview) -> "Survey":
-        small = find_cells(preview.picture)
+    def of(cls, preview: Preview, *, coarse: bool = False) -> "Survey":
+        small = find_cells(preview.picture, 1 + coarse)
         cells = Cells(preview.to_frame(small.centers), small.sides * preview.scale)
         return cls(preview, cells, find_arrays(cells))
 
@@ -95,14 +96,18 @@ class Survey:
             if len(places) < FEWEST_CELLS or np.linalg.matrix_rank(positions[places] - positions[places[0]]) < 2:
                 return None
             grid = Grid.through(positions[places], self.cells.centers[members], bend=True)
-            places, members = associate(self.cells, grid, positions, fill, 0.25)
-        verdict = self.preview.judge(grid, chart)
-        if not verdict.accepted or len(places) < max(FEWEST_CELLS, 0.35 * verdict.visible * len(positions)):
+            fitted, (places, members) = (places, members), associate(self.cells, grid, positions, fill, 0.25)
+            if np.array_equal(fitted, (places, members)):
+                break
+        if len(places) < FEWEST_CELLS:
             return None
         # Far from every cell, the grid would be a guess. A gray scale's steps are too alike to show as cells.
         reach = np.where(on_strips(chart.layout), 4.2, 2.1)
         unsupported = np.linalg.norm((positions[:, None] - positions[places]) / steps, axis=2).min(axis=1) > reach
         if (unsupported & self.preview.colors_at(grid(positions))[1]).any():
+            return None
+        verdict = self.preview.judge(grid, chart)
+        if not verdict.accepted or len(places) < 0.35 * verdict.visible * len(positions):
             return None
         # Under a fisheye, a few cells in the middle give a grid that slides off the rest, though its colors may pass.
         if len(places) < 0.7 * len(positions) and self.preview.straddling(grid, chart) > 0.3:
@@ -124,6 +129,15 @@ class Survey:
         return Sighting(grid, verdict, grid(positions), larger)
 
 
+def large_chart(preview: Preview, chart: Chart) -> Grid | None:
+    """A chart that is large and plain to see, as in most shots. At half the size it takes a third as long to find."""
+    seen = Survey.of(preview, coarse=True).sightings(chart)
+    if len(seen) != 1 or seen[0].part_of_larger or min(seen[0].agreement.visible, seen[0].agreement.matching) < 1:
+        return None
+    pitches = np.linalg.norm(seen[0].grid.axes(chart.layout.positions) * chart.layout.steps, axis=1)
+    return seen[0].grid if pitches.min() > _LARGE_PITCH * preview.scale else None
+
+
 def _beyond(positions: Array, steps: Array) -> Array:
     """The places of one more row and column on every side."""
     low, high = positions.min(axis=0) - steps, positions.max(axis=0) + steps
@@ -139,12 +153,17 @@ def _likely_placements(preview: Preview, array: CellArray, chart: Chart) -> list
     # Some cell of the array is some patch. An array may run on over a second chart, so several cells are tried.
     order = np.lexsort(array.nodes.T)
     anchors = array.nodes[order[(np.array([0.15, 0.5, 0.85]) * len(order)).astype(int)]]
-    expected = typical_rgb(chart)[scored]
-    options = []
-    for turn in ORIENTATIONS:
-        turned = positions @ turn.T
-        shifts = np.unique(np.round((anchors[:, None] - turned).reshape(-1, 2), 2), axis=0)
-        colors, inside = preview.colors_at(array.grid(shifts[:, None] + turned[scored]))
-        scores = correlations(colors, expected, inside).mean(axis=1) * (inside.mean(axis=1) > 0.5)
-        options += [(float(scores[best]), turned + shifts[best]) for best in np.argsort(-scores, kind="stable")[:2]]
-    return [nodes for score, nodes in sorted(options, key=lambda option: -option[0])[:3] if score > 0.45]
+    turned = np.array([positions @ turn.T for turn in ORIENTATIONS])
+    # As complex numbers, pairs are quick to sort.
+    each = [np.unique(np.round((anchors[:, None] - own) @ [1, 1j], 2)) for own in turned]
+    turns, shifts = (
+        np.repeat(np.arange(len(each)), list(map(len, each))),
+        np.concatenate(each).view(float).reshape(-1, 2),
+    )
+    colors, inside = preview.colors_at(array.grid(turned[turns, scored[:, None]] + shifts))
+    scores = correlations(colors, typical_rgb(chart)[scored], inside) * (inside.mean(axis=0) > 0.5)
+    best: list[int] = []
+    for at in np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > 0.45)].tolist():
+        if len(best) < 3 and np.count_nonzero(turns[best] == turns[at]) < 2:
+            best.append(at)
+    return [turned[turns[at]] + shifts[at] for at in best]

@@ -9,19 +9,19 @@ from ccm_cli.arrays import Array
 from ccm_cli.charts.chart import Layout
 from ccm_cli.errors import CcmError, spelled
 
-_POWERS_OF_X, _POWERS_OF_Y = np.array([(i, j) for i in range(4) for j in range(4 - i)]).T
+_CENTER_AND_SIDES = np.array([(0, 0), (0.5, 0), (0, 0.5), (-0.5, 0), (0, -0.5)])
 
 
 def project(homography: Array, points: Array) -> Array:
-    mapped = points @ homography[:, :2].T + homography[:, 2]
-    return mapped[..., :2] / np.maximum(mapped[..., 2:], 1e-9)
+    x, y, depth = homography[:, :2] @ points.reshape(-1, 2).T + homography[:, 2:]
+    return np.asarray(np.array([x, y]) / np.maximum(depth, 1e-9)).T.reshape(points.shape)
 
 
-def _bend_terms(points: Array) -> Array:
-    """The terms up to cubic, in which radial distortion is exact, of points scaled to ±1."""
-    first = points.clip(-1.6, 1.6)
-    powers = np.stack([np.ones_like(first), first, first * first, first * first * first], axis=-1)
-    return powers[..., 0, _POWERS_OF_X] * powers[..., 1, _POWERS_OF_Y]
+def _bend_terms(points: Array, middle: Array, reach: float) -> Array:
+    """(n, 10): the terms up to cubic, in which radial distortion is exact, of points scaled to about ±1."""
+    x, y = np.minimum(np.maximum((np.ascontiguousarray(points.reshape(-1, 2).T) - middle[:, None]) / reach, -1.6), 1.6)
+    xx, yy = x * x, y * y
+    return np.array([np.ones(len(x)), y, yy, yy * y, x, x * y, x * yy, xx, xx * y, xx * x]).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,34 +31,45 @@ class Grid:
     homography: Array
     middle: Array = field(default_factory=lambda: np.zeros(2))
     reach: float = 1.0
-    bend: Array = field(default_factory=lambda: np.zeros((10, 2)))
+    bend: Array | None = None  # (10, 2)
 
     def __call__(self, positions: Array) -> Array:
-        return project(self.homography, positions) + _bend_terms((positions - self.middle) / self.reach) @ self.bend
+        pixels = project(self.homography, positions)
+        if self.bend is None:
+            return pixels
+        return pixels + (_bend_terms(positions, self.middle, self.reach) @ self.bend).reshape(pixels.shape)
 
     def axes(self, positions: Array) -> Array:
         """(n, 2, 2): in its columns, the step in pixels to the next patch across and down."""
-        halves = np.eye(2) / 2
-        return (self(positions[..., None, :] + halves) - self(positions[..., None, :] - halves)).swapaxes(-1, -2)
+        return self.with_axes(positions)[1]
+
+    def with_axes(self, positions: Array) -> tuple[Array, Array]:
+        pixels = self(positions[..., None, :] + _CENTER_AND_SIDES)
+        return pixels[..., 0, :], (pixels[..., 1:3, :] - pixels[..., 3:, :]).swapaxes(-1, -2)
 
     @classmethod
     def through(cls, positions: Array, pixels: Array, *, bend: bool = False) -> "Grid":
         """By least squares. It is affine while the points are too few to show perspective."""
-        homography = np.eye(3)
-        homography[:2] = np.linalg.lstsq(np.column_stack([positions, np.ones(len(positions))]), pixels)[0].T
-        if _spans_a_plane(positions):
-            found = cv2.findHomography(positions.astype(np.float64), pixels.astype(np.float64))[0]
-            if found is not None:
-                found = found * np.sign(found[2] @ [*positions.mean(axis=0), 1])
-                if (positions @ found[2, :2] + found[2, 2] > 0).all():
-                    homography = found
+        homography = _perspective(positions, pixels)
+        if homography is None:
+            homography = np.eye(3)
+            homography[:2] = np.linalg.lstsq(np.column_stack([positions, np.ones(len(positions))]), pixels)[0].T
         if not bend or len(positions) < 14:
             return cls(homography)
         middle = positions.mean(axis=0)
         reach = float(np.abs(positions - middle).max())
-        terms = _bend_terms((positions - middle) / reach)
+        terms = _bend_terms(positions, middle, reach)
         misses = pixels - project(homography, positions)
         return cls(homography, middle, reach, np.linalg.solve(terms.T @ terms + 0.05 * np.eye(10), terms.T @ misses))
+
+
+def _perspective(positions: Array, pixels: Array) -> Array | None:
+    if not _spans_a_plane(positions):
+        return None
+    if (found := cv2.findHomography(positions.astype(np.float64), pixels.astype(np.float64))[0]) is None:
+        return None
+    depths = positions @ found[2, :2] + found[2, 2]
+    return found * np.sign(depths[0]) if (depths * depths[0] > 0).all() else None
 
 
 def _spans_a_plane(positions: Array) -> bool:
@@ -66,14 +77,12 @@ def _spans_a_plane(positions: Array) -> bool:
     if len(positions) < 4:
         return False
     x, y = (positions - positions.mean(axis=0)).T
-    one, zero = np.ones_like(x), np.zeros_like(x)
-    rows = np.vstack(
-        [
-            np.column_stack([x, y, one, zero, zero, zero, -x * x, -x * y]),
-            np.column_stack([zero, zero, zero, x, y, one, -x * y, -y * y]),
-        ]
+    one, zero = np.ones(len(x)), np.zeros(len(x))
+    first, second = (
+        np.array([x, y, one, zero, zero, zero, x * x, x * y]),
+        np.array([zero, zero, zero, x, y, one, x * y, y * y]),
     )
-    return bool(np.linalg.svd(rows, compute_uv=False)[-1] > 0.02)
+    return bool(np.linalg.eigvalsh(first @ first.T + second @ second.T)[0] > 0.02**2)
 
 
 def grid_from_corners(layout: Layout, corners: Array) -> Grid:

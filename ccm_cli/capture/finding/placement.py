@@ -40,15 +40,14 @@ def _how_to_give_corners(layout: Layout) -> str:
 
 
 def _swapped(preview: Preview) -> Preview:
-    return replace(preview, picture=preview.picture[..., ::-1], top=preview.top[::-1])
+    return replace(preview, picture=preview.picture[..., ::-1].copy(), top=preview.top[::-1])
 
 
-def find_chart(preview: Preview, chart: Chart, others: Others = tuple) -> Grid:
+def find_chart(survey: Survey, chart: Chart, others: Others = tuple) -> Grid:
     """Where the chart is.
 
     If it is not there, `others` gives the designs to look for, so that the error can name one.
     """
-    survey = Survey.of(preview)
     sightings = [sighting for sighting in survey.sightings(chart) if not sighting.part_of_larger]
     if len(sightings) == 1:
         return sightings[0].grid

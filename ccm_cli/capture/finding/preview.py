@@ -41,14 +41,19 @@ class Preview:
         return (points + 0.5) * self.scale - 0.5 + self.origin
 
     def from_frame(self, points: Array) -> Array:
-        return (points - self.origin + 0.5) / self.scale - 0.5
+        return np.stack([self._along(points, 0), self._along(points, 1)], axis=-1)
 
     def colors_at(self, points: Array) -> tuple[Array, Array]:
         """The pixels under frame points (..., 2), and which of the points are in the picture."""
         height, width = self.picture.shape[:2]
-        x, y = np.moveaxis(np.rint(np.clip(np.nan_to_num(self.from_frame(points), nan=-1), -1, 1e6)).astype(int), -1, 0)
+        # fmax turns NaN into a place outside.
+        x, y = (np.rint(np.minimum(np.fmax(self._along(points, at), -1), 1e6)).astype(int) for at in (0, 1))
         inside = (x >= 0) & (x < width) & (y >= 0) & (y < height)
-        return self.picture[y.clip(0, height - 1), x.clip(0, width - 1)].astype(float), inside
+        places = y.clip(0, height - 1) * width + x.clip(0, width - 1)
+        return self.picture.reshape(-1, 3).take(places, axis=0).astype(float), inside
+
+    def _along(self, points: Array, axis: int) -> Array:
+        return (points[..., axis] - self.origin[axis] + 0.5) / self.scale - 0.5
 
     def judge(self, grid: Grid, chart: Chart) -> Agreement:
         spots = np.stack(np.meshgrid(*[np.linspace(-0.18, 0.18, 5)] * 2), axis=-1).reshape(-1, 1, 2)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.colorimetry.differences import local_metric
+from ccm_cli.colorimetry.statistics import quantile
 
 # The unknowns, in order. The camera's own follow them.
 NEUTRAL, TINT, GLARE, SLOPES, SHADE, CAMERA = (
@@ -124,7 +125,7 @@ def solve(patches: ShotPatches, camera: ResponseFamily, shaded: Array | None = N
 
         residual = target - design @ values
         errors = np.linalg.norm(residual, axis=1)
-        typical = max(float(np.median(errors)), 0.02)
+        typical = max(float(quantile(errors, 0.5)), 0.02)
         trust = patches.weight * typical / np.maximum(errors, typical)
         freedom = max(3 * count - len(values) + float(np.diag(covariance) @ prior**-2), 1.0)
         variance = max(

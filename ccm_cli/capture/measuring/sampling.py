@@ -6,6 +6,7 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
+from ccm_cli.colorimetry.statistics import quantile
 
 _MOST_CELLS_ACROSS = 8
 _PIXELS_PER_CELL = 36
@@ -46,7 +47,7 @@ def sample_patch(frame: Frame, center: Array, axes: Array, levels: Array) -> Pat
 
     across = int(np.clip(np.sqrt(area / _PIXELS_PER_CELL), 1, _MOST_CELLS_ACROSS))
     cell_of = (u * across).astype(np.int16) * np.int16(across) + (v * across).astype(np.int16)
-    signal, stored = frame.signal(rows, columns), frame.data[rows, columns]
+    signal, stored = frame.signal(rows, columns), frame.data[rows, columns].copy()
     channels, picks = [], []
     for channel in range(3):
         if frame.pattern is None:
@@ -55,12 +56,12 @@ def sample_patch(frame: Frame, center: Array, axes: Array, levels: Array) -> Pat
             picked, plane, codes = window & frame.tiled(frame.pattern == channel, rows, columns), signal, stored
         if not frame.bounded:
             picked = picked & np.isfinite(plane)
-        picks.append(picked)
-        channels.append((plane[picked], cell_of[picked], codes[picked] >= levels[channel]))
+        picks.append(at := np.flatnonzero(picked))
+        channels.append((plane.take(at), cell_of.take(at), codes.take(at) >= levels[channel]))
     if min(len(values) for values, _, _ in channels) == 0:
         return PatchSample(_NOTHING.mean, _NOTHING.std, _NOTHING.counts, inside, 0.0, 0.0, 0.0)
     sample = _robust_mean(channels, across, inside, _coarseness(frame, float(channels[1][0].mean())))
-    greens, heights = channels[1][0], np.broadcast_to(y, window.shape)[picks[1]]
+    greens, heights = channels[1][0], y.take(picks[1] // len(x))
     heights = heights - heights.mean()
     return replace(sample, tilt=float(greens @ heights / max(heights @ heights * greens.mean(), 1e-9)))
 
@@ -90,28 +91,29 @@ def _robust_mean(channels: list[tuple[Array, Array, Array]], across: int, inside
             kept = good[cells]
             values, saturated = values[kept], saturated[kept]
         sparse = values[:: 1 + len(values) // 4000]
-        middle = np.median(sparse)
-        spread = max(_MAD_TO_SIGMA * np.median(np.abs(sparse - middle)), noise[channel], code, 0.005 * abs(middle))
-        kept = np.abs(values - middle) <= 6 * spread
-        values = values[kept]
+        middle = quantile(sparse, 0.5)
+        spread = max(_MAD_TO_SIGMA * quantile(np.abs(sparse - middle), 0.5), noise[channel], code, 0.005 * abs(middle))
+        if not (kept := np.abs(values - middle) <= 6 * spread).all():
+            values, saturated = values[kept], saturated[kept]
         mean[channel], std[channel] = values.mean(dtype=float), values.std(dtype=float)
-        counts[channel], clipped = len(values), max(clipped, float(saturated[kept].mean()))
+        counts[channel], clipped = len(values), max(clipped, np.count_nonzero(saturated) / len(values))
     blemished = 1 - good.sum() / max(filled.sum(), 1) if filled.any() else 0.0
     return PatchSample(mean, std, counts, inside, clipped, float(blemished), variation)
 
 
 def _neighbor_noise(values: Array) -> float:
-    steps = np.abs(np.diff(values[: len(values) // 2 * 2].reshape(-1, 2)[:: 1 + len(values) // 8000], axis=1))
+    stride = 2 * (1 + len(values) // 8000)
+    steps = np.abs(values[1::stride] - values[:-1:stride])
     if not steps.size:
         return 0.0
-    return float(np.mean(np.minimum(steps, np.quantile(steps, 0.9))) * 0.94)
+    return float(np.mean(np.minimum(steps, quantile(steps, 0.9))) * 0.94)
 
 
 def _even_cells(means: Array, errors: Array, filled: Array, across: int, code: float) -> tuple[Array, float]:
     """The cells that agree with the patch's majority, and how much those still vary."""
-    level = np.median(means[:, filled], axis=1, keepdims=True)
+    level = quantile(means[:, filled], 0.5)[:, None]
     # Judged from the tightest 60% of the cells, so that a large blemish cannot widen its own tolerance.
-    scatter = np.quantile(np.abs(means - level)[:, filled], 0.6, axis=1, keepdims=True) / 0.84
+    scatter = quantile(np.abs(means - level)[:, filled], 0.6)[:, None] / 0.84
     tolerance = np.maximum(np.maximum(4.5 * errors, 4.5 * scatter), 0.02 * np.abs(level) + code / 2)
     bad = filled & (np.abs(means - level) > tolerance).any(axis=0)
     if bad.any() and across >= 6:

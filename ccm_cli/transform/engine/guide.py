@@ -1,7 +1,6 @@
 """A small map of the colors that a picture's clipped areas had, carried in from the unclipped parts of each surface."""
 
 import functools
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +16,7 @@ _DIMMEST = 0.003  # of saturation. Below it a channel's ratio to the others is n
 _COLOR_STEP, _LIGHT_STEP, _SUDDEN_STEP, _BLIND_STEP = 0.12, 0.3, 0.06, 0.15
 _FADING = 0.12  # from cell to cell, where every channel is clipped and nothing shows that a color goes on
 _SWEEPS = 2
+_REACH = 4  # no cell is compared with one that is further away
 _TRUSTED = 0.01  # the weight from which a color that has been carried in is believed wholly
 _BROAD = 0.35  # the share of the cells around that a color must have, to go on into a blown area
 SHORTEST_FADE = 0.3  # to white, as a share of a channel's range
@@ -41,7 +41,19 @@ def guide_of(source: Source) -> Guide:
         parts.append(_cells_of(*_sampled(source, part.ravel(), columns.ravel()), len(starts)))
         release(source.data[part.min() : part.max() + period])
     seen, clipped, seeds = (np.concatenate(each, axis=1) for each in zip(*parts, strict=True))
-    return Guide(_filled(seen, clipped, seeds, source.tops), side)
+    seen = np.maximum(seen, _DIMMEST * seen.max(axis=0) + 1e-20)
+    cells = np.dstack([*seen, np.ones_like(seen[0])]).astype(np.float32, copy=False)
+    if clipped.any():
+        down, across = np.ix_(*(_near(np.asarray(clipped.any(axis=(0, other)))) for other in (2, 1)))
+        cells[down, across] = _filled(
+            seen[:, down, across], clipped[:, down, across], seeds[:, down, across], source.tops
+        )
+    return Guide(cells, side)
+
+
+def _near(has_clipping: Array) -> Array:
+    """The rows or columns of cells that can matter to the clipped ones."""
+    return np.flatnonzero(np.convolve(has_clipping, np.ones(2 * _REACH + 1))[_REACH:-_REACH])
 
 
 def _sampled(source: Source, rows: Array, columns: Array) -> tuple[Array, Array]:
@@ -61,19 +73,19 @@ def _cells_of(signal: Array, full: Array, count: int) -> tuple[Array, Array, Arr
     """Each cell's color and clipped channels, and as (4, h, w), its unclipped colors times their weight, and that."""
 
     def total(planes: Array) -> Array:
-        places = itertools.product(range(count), repeat=2)
-        return functools.reduce(np.add, (planes[:, down::count, across::count] for down, across in places))
+        rows = functools.reduce(np.add, (planes[:, down::count] for down in range(count)))
+        return functools.reduce(np.add, (rows[..., across::count] for across in range(count)))
 
     signal, fullest = np.maximum(signal, 0), np.clip(full.max(axis=0, keepdims=True), 0.01, 1)
     weight = np.square(fullest * fullest * fullest)  # what is about to clip is most like what has
-    seen, clipped = total(signal * weight) / total(weight), total((full >= 1) * weight) > total(weight) / 8
+    whole = total(weight)
+    seen, clipped = total(signal * weight) / whole, total((full >= 1) * weight) > whole / 8
     weight *= fullest < 1
-    chromaticity = signal / (signal.sum(axis=0) + 1e-20)
-    return seen, clipped, total(np.concatenate([chromaticity * weight, weight])) / count**2
+    chromaticities = total(signal * (weight / (signal.sum(axis=0) + 1e-20)))
+    return seen, clipped, np.concatenate([chromaticities, total(weight)]) / count**2
 
 
 def _filled(seen: Array, clipped: Array, seeds: Array, tops: Array) -> Array:
-    seen = np.maximum(seen, _DIMMEST * seen.max(axis=0) + 1e-20)
     logs, blown, is_clipped = np.log(seen), np.asarray(clipped.all(axis=0)), np.asarray(clipped.any(axis=0))
     links = _links(logs, clipped), _links(logs.swapaxes(1, 2), clipped.swapaxes(1, 2))
     spread = _spread(seeds, links, is_clipped & ~blown)
@@ -90,7 +102,7 @@ def _filled(seen: Array, clipped: Array, seeds: Array, tops: Array) -> Array:
     known = ((seen * ~clipped).sum(axis=0) + 1e-6 * by_bounds) / ((color * ~clipped).sum(axis=0) + 1e-6)
     colors = np.where(is_clipped, color * known, seen)
     trust = np.where(is_clipped, np.minimum(weight / _TRUSTED, 1), 1)
-    return np.ascontiguousarray(np.moveaxis(np.concatenate([colors, trust[None]]), 0, 2), np.float32)
+    return np.dstack([*colors, trust])
 
 
 def _local_mean(plane: Array, side: int = 7) -> Array:

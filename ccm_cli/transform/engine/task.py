@@ -46,7 +46,10 @@ class Source:
         """The chain's input where these cross, and each sample's fullness: 0 at black, and 1 if it clipped."""
 
         def tiled(tile: Array) -> Array:
-            return tile.take(rows % len(tile), 0).astype(np.float32).take(columns % tile.shape[1], 1)
+            if len(tile) > len(rows):
+                return tile.take(rows % len(tile), 0).astype(np.float32).take(columns % tile.shape[1], 1)
+            lines = tile.astype(np.float32).take(columns % tile.shape[1], 1)
+            return lines if len(tile) == 1 else lines.take(rows % len(tile), 0)
 
         scale, clip = (
             tiled(each[None, None] if self.pattern is None else each[self.pattern]) for each in (self.scale, self.clip)
@@ -55,9 +58,10 @@ class Source:
         if self.data.dtype.kind == "f":
             stored = np.nan_to_num(stored).clip(-LARGEST, LARGEST)
         black = np.float32(0) if self.black is None else tiled(self.black)
-        signal = (stored - black) * (np.float32(1) if self.gain is None else self.gain.at(rows, columns)) * scale
-        full = np.minimum((stored - black) / np.maximum(clip - black, 1e-20), NEARLY)
-        return signal, np.where(stored >= clip, 1, full)
+        light = stored - black
+        full = np.minimum(light / np.maximum(clip - black, 1e-20), NEARLY)
+        full[stored >= clip] = 1
+        return (light if self.gain is None else light * self.gain.at(rows, columns)) * scale, full
 
     def noise_near_black(self) -> float:
         """About its standard deviation in the chain's input, from the darkest of a few hundred places."""

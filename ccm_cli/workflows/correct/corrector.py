@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ccm_cli.capture.frame import Frame
 from ccm_cli.develop.picture import Rendering, require_known_scale
 from ccm_cli.develop.shooting import Shooting
 from ccm_cli.errors import CcmError, Notice, spelled
 from ccm_cli.evaluation.gate import Gate
-from ccm_cli.formats.captures import Capture, read_header
+from ccm_cli.formats.captures import read_header
 from ccm_cli.formats.picture.stamp import file_digest
 from ccm_cli.formats.profile.model_json import format_model, read_model
 from ccm_cli.models.model import FittedModel
@@ -23,7 +22,7 @@ from ccm_cli.workflows.apply.recipe import decoding_ingredients, option_ingredie
 from ccm_cli.workflows.batch.runner import BatchOptions
 from ccm_cli.workflows.correct.findings import Findings
 from ccm_cli.workflows.correct.own_model import fitted_model, relit_model
-from ccm_cli.workflows.extract import ExtractOptions, Extractor
+from ccm_cli.workflows.extract import ExtractOptions, Extractor, Search
 from ccm_cli.workflows.fitting.run import FitSettings
 from ccm_cli.workflows.inputs.decoding import Decoder
 from ccm_cli.workflows.inputs.options import Developing
@@ -114,13 +113,13 @@ class ChartCorrector:
         """The metric and the folds. They change the reported error, so a picture is done again when they change."""
         return f"{self.gate.metric} {self.fitting.options.cv or ''}".strip()
 
-    def model_of(self, capture: Capture, frame: Frame) -> tuple[FittedModel, Findings]:
-        shot = self.extractor.of_frame(capture, frame).required().shot
+    def model_of(self, search: Search) -> tuple[FittedModel, Findings]:
+        shot = self.extractor.measured(search).required().shot
         if self.camera:
             model, findings = relit_model(shot, self.camera, self.options.shooting, self.gate.metric)
         else:
             model, findings = fitted_model(shot, self.fitting)
-        return replace(model, picture={"fingerprint": fingerprint(frame), **findings.as_data()}), findings
+        return replace(model, picture={"fingerprint": fingerprint(search.frame), **findings.as_data()}), findings
 
     def corrector_for(self, model: FittedModel) -> Corrector:
         return Corrector(model, replace(self.options, shooting=Shooting(white="model")))

@@ -132,7 +132,7 @@ def _model_of(
     path: Path, frame: Frame, corrector: ChartCorrector, given: Assignment | None
 ) -> tuple[FittedModel, Findings | None, Sequence[Notice]]:
     if given is None:
-        model, findings = corrector.model_of(path, frame)
+        model, findings = corrector.model_of(corrector.extractor.search(path, frame))
         return model, findings, findings.notices
     model, notices = given.model_for(frame, corrector)
     return model, given.findings, [*(given.findings.notices if given.findings else ()), *notices]

@@ -77,9 +77,16 @@ def _findings(
 @dataclass(frozen=True, eq=False)
 class _Relighting:
     relit: Relit
-    stages: Chain  # from the picture's linear values
+    curve: Chain  # the camera's tone curve, if it has one
+    adapted: Chain  # the rest of its model, for this light
+    own_white: Array  # (3,) the white that this part expects
     light: LightSeen
     errors: Array  # (n,) ΔE00 of the patches, with uneven light and shadow taken out too
+
+    @property
+    def stages(self) -> Chain:
+        factors = self.own_white / self.relit.white_rgb
+        return *self.curve, Matrix(np.diag(factors), -factors * self.relit.glare_rgb), *self.adapted
 
 
 def relit_model(shot: Shot, camera: FittedModel, shooting: Shooting, metric: str) -> tuple[FittedModel, Findings]:
@@ -92,10 +99,7 @@ def relit_model(shot: Shot, camera: FittedModel, shooting: Shooting, metric: str
         shot = replace(shot, faults=_faults_by_model(shot, table, data, camera, whole))
         mended = replace(data, rgb=data.rgb - sum(each.change[table.weight > 0] for each in shot.faults) * scale)
         whole = _relighting(mended, camera, shooting) if shot.faults else whole
-        held_out = np.empty(data.xyz.shape)
-        for row in range(len(data)):
-            others = _relighting(mended.rows(np.arange(len(data)) != row), camera, shooting)
-            held_out[row] = apply_chain(others.stages, data.rgb[row])
+        held_out = _held_out(data, mended, camera, whole)
     white, tone = whole.relit.white_rgb, camera.tone
     model = replace(
         camera,
@@ -178,20 +182,31 @@ def _without_covered(
         table = replace(table, weight=table.weight * ~odd, text={**table.text, "status": status})
 
 
+def _behind_curve(data: Training, camera: FittedModel) -> Training:
+    """Light and glare add up only there."""
+    return replace(data, rgb=camera.tone.apply(data.rgb)) if camera.tone else data
+
+
 def _relighting(data: Training, camera: FittedModel, shooting: Shooting) -> _Relighting:
-    front: Chain = ()
-    if tone := camera.tone:  # light and glare add up only behind the curve
-        front, data = (tone,), replace(data, rgb=tone.apply(data.rgb))
+    front, data = camera.stages[: bool(camera.tone)], _behind_curve(data, camera)
+    if tone := camera.tone:
         camera = replace(camera, stages=camera.stages[1:], white_rgb=tone.apply(camera.white_rgb[None])[0], lights=None)
     stages, white = camera.stages, camera.white_rgb
     for _ in range(2 if camera.lights else 1):  # the model adapts to the white, which it helps to find
         relit = relight(data, partial(apply_chain, stages), white)
         resolved = camera.resolve(Conditions(relit.white_rgb, lamp=shooting.light, adapt=shooting.adapt == "auto"))
         stages, used = resolved.stages, stages
-    factors = white / relit.white_rgb
-    errors = data.errors("de00", apply_chain(used, relit.corrected(data) * factors))
-    without_glare = Matrix(np.diag(factors), -factors * relit.glare_rgb)
-    return _Relighting(relit, (*front, without_glare, *used), resolved.light, errors)
+    errors = data.errors("de00", apply_chain(used, relit.corrected(data) * white / relit.white_rgb))
+    return _Relighting(relit, front, used, white, resolved.light, errors)
+
+
+def _held_out(data: Training, mended: Training, camera: FittedModel, whole: _Relighting) -> Array:
+    """Each patch's XYZ by the white and glare of the others. The adapting is kept, since one patch barely moves it."""
+    predicted, linear = np.empty(data.xyz.shape), _behind_curve(mended, camera)
+    for row in range(len(data)):
+        relit = relight(linear.rows(np.arange(len(data)) != row), partial(apply_chain, whole.adapted), whole.own_white)
+        predicted[row] = apply_chain(replace(whole, relit=relit).stages, data.rgb[row])
+    return predicted
 
 
 def _require_patches(table: PatchTable, fewest: int, remedy: str = "") -> None:

@@ -85,11 +85,11 @@ class _SurveyJob:
         look = Look(digest, frame.settings, frame.encoding, layout, tuple(white))
         if is_dark_frame(frame):
             return replace(look, is_dark=True)
-        look = replace(look, brightest=_brightest(frame))
-        if not corrector.extractor.finds_chart(path, frame):
+        look, search = replace(look, brightest=_brightest(frame)), corrector.extractor.search(path, frame)
+        if not corrector.extractor.finds_chart(search):
             return look
         try:
-            return replace(look, model=format_model(corrector.model_of(path, frame)[0]))
+            return replace(look, model=format_model(corrector.model_of(search)[0]))
         except CcmError as error:
             return replace(look, problem=str(error).removeprefix(f"{path}: "))
 

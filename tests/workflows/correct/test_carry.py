@@ -60,9 +60,7 @@ def card(ccm):
 @pytest.fixture
 def searched(monkeypatch):
     names, search = [], Extractor.finds_chart
-    monkeypatch.setattr(
-        Extractor, "finds_chart", lambda self, path, frame: names.append(path.stem) or search(self, path, frame)
-    )
+    monkeypatch.setattr(Extractor, "finds_chart", lambda self, seen: names.append(seen.path.stem) or search(self, seen))
     return names
 
 

@@ -137,8 +137,10 @@ def multiply_each(typing_context: Any, colors: Pointer, table: Pointer, starts: 
             products.append(total)
         for at in range(3):
             first = at // 2 * 2
-            pairs = [in_both_halves(*products[i : i + 2], first, first + 8, first + 1, first + 9) for i in (0, 2)]
-            plane = in_both_halves(*pairs, *(at % 2 * 2 + each for each in (0, 1, 8, 9)))
+            pairs = [
+                in_both_halves(products[i], products[i + 1], first, first + 8, first + 1, first + 9) for i in (0, 2)
+            ]
+            plane = in_both_halves(pairs[0], pairs[1], *(at % 2 * 2 + each for each in (0, 1, 8, 9)))
             builder.store(plane, vector_at(colors, word(at * BLOCK), 8), align=4)
         return context.get_dummy_value()
 
