@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.common import Data, chosen, in_parallel, publish
 from benchmarks.other_charts import OtherPicture, other_pictures
-from benchmarks.shots import Picture, miss, pictures
+from benchmarks.shots import Picture, many_cameras, miss, pictures
 from ccm_cli.arrays import Array
 from ccm_cli.capture.binning import bin_factor, binned
 from ccm_cli.capture.finding.finder import Survey, large_chart
@@ -88,15 +88,22 @@ def _without_chart(path: Path) -> str:
 
 def table(data: Data) -> None:
     charts = [picture for picture in pictures(data) if picture.complete]
+    old = many_cameras(data)
     empty = sorted((data.folder / "captures" / "no_chart").iterdir())
     cases = [*charts, *(Picture(path, "colorchecker24", np.zeros(0), True, "") for path in empty)]
     moved = in_parallel(distorted, [(picture, _SEED) for picture in cases])
     for picture, outcomes in zip(charts, moved, strict=False):
         if set(outcomes) != {"correct"}:
             print(picture.path.name, *outcomes)
+    whole = [(picture,) for picture in old if picture.complete]
     groups = {
         "Charts, as shot": in_parallel(as_shot, [(picture,) for picture in charts]),
         "Charts, distorted": [outcome for outcomes in moved[: len(charts)] for outcome in outcomes],
+        "Old cameras' JPEGs, as shot": in_parallel(as_shot, whole),
+        "The same, distorted": list(chain(*in_parallel(partial(distorted, seed=_SEED), whole))),
+        "Those with a corner of a chart, or with nine": [
+            _without_chart(each.path) for each in old if not each.complete
+        ],
         "No chart, as shot": in_parallel(_without_chart, [(path,) for path in empty]),
         "No chart, distorted": [outcome for outcomes in moved[len(charts) :] for outcome in outcomes],
     }

@@ -1,5 +1,6 @@
 """The real chart pictures, with their model-labelled corners."""
 
+import csv
 import json
 import tempfile
 from dataclasses import dataclass
@@ -67,3 +68,13 @@ def miss(found: Array, expected: Array, chart: str) -> float:
     grid = expected.reshape(*builtin_layout(chart).shape, 2)
     pitch = np.mean([np.linalg.norm(np.diff(grid, axis=axis), axis=-1).mean() for axis in (0, 1)])
     return float(np.linalg.norm(found - expected, axis=1).max() / pitch)
+
+
+def many_cameras(data: Data) -> list[Picture]:
+    """Their corners are model-labelled: found or estimated, then checked on drawn grids. The rest have none."""
+    with Path(__file__).with_name("many_cameras.csv").open(encoding="utf-8") as file:
+        corners = {name: np.array(row, float).reshape(4, 2) for name, *row in list(csv.reader(file))[1:]}
+    return [
+        Picture(path, "colorchecker24", corners.get(path.name, np.zeros(0)), path.name in corners, "")
+        for path in sorted((data.folder / "captures" / "many_cameras").iterdir())
+    ]

@@ -35,7 +35,7 @@ def _opponents(rgb: Array, seen: Array) -> Array:
     """(3, n, ...) logarithmic lightness, red-green and yellow-blue of (n, ..., 3), each with a mean of 0."""
     count, positive = np.maximum(seen.sum(axis=0), 1), np.maximum(np.moveaxis(rgb, -1, 0), 0, order="C") * seen
     r, g, b = np.log(positive / (positive.sum(axis=1, keepdims=True) / count + 1e-12) + 0.1) * seen
-    planes = np.array([r + g + b, r - g + b, r - 2 * b])
+    planes = np.array([r + g + b, r - g, r + g - 2 * b])
     return (planes - planes.sum(axis=1, keepdims=True) / count) * seen
 
 
