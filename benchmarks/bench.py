@@ -1,9 +1,12 @@
 """`make bench`: speed and memory beside peers, into docs/accuracy-and-speed.md. It writes up to 7 GB."""
 
+import os
+
 from benchmarks.common import chosen
 from benchmarks.speed import batches, commands, correcting, demosaic, history, in_memory, killing, latency
 
 if __name__ == "__main__":
+    os.environ.setdefault("CCM_KERNEL", "avx2")  # most users have no more than that
     chosen(
         {
             "throughput": batches.throughput,

@@ -23,7 +23,6 @@ def xy_to_xyz(xy: Chromaticity) -> Array:
 
 
 D50 = xy_to_xyz(_D50)
-D65 = xy_to_xyz(_D65)
 
 
 def adaptation(source_white: Array, target_white: Array) -> Array:

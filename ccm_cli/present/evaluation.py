@@ -124,9 +124,13 @@ def _headline(evaluation: EvaluationRun, first: Outcome[Judgment]) -> str:
     return figures + (f" Limits: {reason}." if reason else "")
 
 
+def _worst_first(evaluation: EvaluationRun) -> list[Outcome[Judgment]]:
+    return sorted(evaluation.outcomes, key=lambda result: SEVERITY.index(word_of(result)))
+
+
 def _report_page(evaluation: EvaluationRun) -> bytes:
     options, subject, gate = evaluation.settings, evaluation.subject, evaluation.settings.gate
-    ordered = sorted(evaluation.outcomes, key=lambda result: SEVERITY.index(word_of(result)))
+    ordered = _worst_first(evaluation)
     worst = max((seen.stats.mean for result in ordered if (seen := measurement_of(result))), default=None)
     sections = [section for result in ordered[:_MOST_DETAILED_SHOTS] for section in _sections(result, evaluation)]
     if rest := ordered[_MOST_DETAILED_SHOTS:]:
@@ -158,7 +162,7 @@ def _report_page(evaluation: EvaluationRun) -> bytes:
 
 
 def _markdown(evaluation: EvaluationRun) -> bytes:
-    ordered = sorted(evaluation.outcomes, key=lambda result: SEVERITY.index(word_of(result)))
+    ordered = _worst_first(evaluation)
     lists = [(str(result.input), result_lines(result, evaluation)) for result in ordered]
     warnings = [f"{notice.message} [{notice.code}]" for notice in evaluation.warnings]
     opening = _headline(evaluation, ordered[0]), summaries.standard_of(evaluation.settings.gate)

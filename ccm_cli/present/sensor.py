@@ -32,11 +32,8 @@ def _cell(value: float | None, style: str) -> str:
 def gain_name(data: SensorData, setting: AtGain) -> str:
     if setting.analog_gain or setting.iso:
         return f"gain {setting.analog_gain:g}" if setting.analog_gain else f"ISO {setting.iso:g}"
-    return (
-        f"unknown {[each is setting for each in data.settings].index(True) + 1}"
-        if len(data.settings) > 1
-        else "unknown"
-    )
+    number = next(at for at, each in enumerate(data.settings, 1) if each is setting)
+    return f"unknown {number}" if len(data.settings) > 1 else "unknown"
 
 
 def figures_table(data: SensorData) -> Table:
@@ -53,15 +50,10 @@ def figures_table(data: SensorData) -> Table:
 
 
 def shading_table(data: SensorData) -> Table | None:
-    rows = [
-        [
-            str(number),
-            *(_cell(value, ".3f") for value in (each["white"] or [None] * 3)[::2]),
-            f"{each['falloff']:.1f}",
-            _cell(each["color_shading"], ".1f"),
-        ]
-        for number, each in enumerate(sensor_as_data(data)["shading"] or (), 1)
-    ]
+    rows = []
+    for number, lamp in enumerate(data.shading, 1):
+        red, blue, tint = (None,) * 3 if data.mosaic.is_monochrome else (*lamp.white[::2], lamp.color_shading)
+        rows.append([str(number), _cell(red, ".3f"), _cell(blue, ".3f"), f"{lamp.falloff:.1f}", _cell(tint, ".1f")])
     return Table(["lamp", "R/G", "B/G", "falloff %", "color shading %"], rows) if rows else None
 
 

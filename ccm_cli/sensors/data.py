@@ -32,6 +32,10 @@ class Figures:
     black_error: float | None = None  # how far `black` is from the level that the file states, in counts
 
 
+def as_iso(iso: float | None, analog_gain: float | None) -> float | None:
+    return 100 * analog_gain if analog_gain else iso
+
+
 @dataclass(frozen=True)
 class AtGain:
     """The figures at one ISO or analog gain."""
@@ -43,7 +47,7 @@ class AtGain:
 
     @property
     def amplification(self) -> float | None:
-        return 100 * self.analog_gain if self.analog_gain else self.iso
+        return as_iso(self.iso, self.analog_gain)
 
 
 @dataclass(frozen=True, eq=False)

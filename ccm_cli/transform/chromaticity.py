@@ -19,6 +19,7 @@ def node_chromaticities(divisions: int) -> Array:
     return np.column_stack([r, divisions - r - b, b]) / divisions
 
 
+@functools.cache
 def _node_indices(divisions: int) -> tuple[Array, Array]:
     steps = np.arange(divisions + 1)
     r, b = np.nonzero(steps[:, None] + steps <= divisions)
@@ -51,7 +52,6 @@ class ChromaticityTable:
     def exposure_invariant(self) -> bool:
         return True
 
-    @functools.cached_property
     def square(self) -> Array:
         """The nodes as [r, b, 3], padded with zeros that interpolation gives no weight."""
         table = np.zeros((self.divisions + 2, self.divisions + 2, 3))
@@ -61,10 +61,10 @@ class ChromaticityTable:
     def apply(self, colors: Array) -> Array:
         positive = np.fmax(colors, 0)
         total = positive.sum(axis=1, keepdims=True)
-        position = np.nan_to_num(positive[:, ::2] / np.maximum(total, 1e-300)) * self.divisions
+        position = np.fmax(positive[:, ::2] / np.maximum(total, 1e-300), 0) * self.divisions
         cell = position.astype(np.intp)
         (r, b), (u, v) = cell.T, (position - cell).T[..., None]
-        table = self.square
+        table = self.square()
         far = np.maximum(u + v - 1, 0)
         value = (
             np.maximum(1 - u - v, 0) * table[r, b]

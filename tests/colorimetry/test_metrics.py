@@ -8,7 +8,7 @@ from ccm_cli.colorimetry.cid import cid
 from ccm_cli.colorimetry.cielab import lab_to_xyz, xyz_to_lab
 from ccm_cli.colorimetry.differences import delta_e
 from ccm_cli.colorimetry.scielab import scielab
-from ccm_cli.colorimetry.spaces import D50, D65, space_named
+from ccm_cli.colorimetry.spaces import D50, space_named, xy_to_xyz
 
 SRGB_TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
 
@@ -36,8 +36,9 @@ def test_differences_match_colour_science(metric, method):
 
 def test_cieluv_matches_colour_science():
     first, second = np.random.default_rng(0).uniform(0.001, 0.9, (2, 500, 3))
-    luvs = [colour.XYZ_to_Luv(xyz, colour.XYZ_to_xy(D65)) for xyz in (first, second)]
-    assert delta_e("deuv", first, second, D65) == pytest.approx(np.linalg.norm(luvs[0] - luvs[1], axis=1))
+    white = xy_to_xyz((0.3127, 0.3290))
+    luvs = [colour.XYZ_to_Luv(xyz, colour.XYZ_to_xy(white)) for xyz in (first, second)]
+    assert delta_e("deuv", first, second, white) == pytest.approx(np.linalg.norm(luvs[0] - luvs[1], axis=1))
 
 
 def test_without_lightness_weight_a_step_in_gray_is_its_lightness():

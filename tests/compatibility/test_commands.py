@@ -69,5 +69,8 @@ def test_a_command_gives_what_it_gave(release, command):
     for name, header in recorded.pop("columns", {}).items():  # a CSV file gains columns only at its end
         assert f"{now['columns'][name]},".startswith(f"{header},"), name
     tolerance = {"rel": 2e-3, "abs": 1e-4} if command.startswith(LESS_EXACT) else {"rel": 1e-5, "abs": 2e-5}
-    found = differences(recorded, now, tolerance)
+    found = list(differences(recorded, now, tolerance))
+    if re.match(r"correct.*--model", command):  # 1.1.0 adapted again in each refit for the held-out error
+        found = [each for each in found if "/measures/" not in each]
+        found += differences(recorded, now, {"rel": 3e-3, "abs": 0.01})
     assert [each for each in found if not (release == "v1" and SHRUNK.fullmatch(each))] == []

@@ -86,7 +86,7 @@ def _enclosed(edges: Array) -> _Outlines:
     """The areas that edges enclose, and that are about as large and as compact as a patch."""
     chosen, parents = list[Array](), None
     for edge_height in _EDGE_HEIGHTS:
-        found = cv2.findContours((edges < edge_height).view(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]
+        found = cv2.findContours(_parted(edges < edge_height), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]
         lines = _Outlines.of(found)
         x, y, next_x, next_y = lines.x, lines.y, lines.following(lines.x), lines.following(lines.y)
         # In pixels, by Pick's theorem. The outline of a hole runs the other way round.
@@ -107,6 +107,15 @@ def _enclosed(edges: Array) -> _Outlines:
     return _Outlines.of(chosen)
 
 
+def _parted(mask: Array) -> Array:
+    """Areas that touch only at a corner, as patches without gaps do, would get one outline."""
+    steps = mask[:, :-1] ^ mask[:, 1:]
+    crossed = steps[:-1] & steps[1:] & (mask[:-1, :-1] ^ mask[1:, :-1])
+    rows, columns = np.divmod(np.flatnonzero(crossed), crossed.shape[1])
+    mask[rows, columns] = mask[rows, columns + 1] = False
+    return mask.view(np.uint8)
+
+
 def _smallest_within(shape: tuple[int, ...], low: Array, high: Array, least: Array) -> Array:
     """For each pixel, the `least` area of the smallest box around it. Only small boxes are drawn."""
     drawn, small = np.full(shape, 255, np.uint8), np.flatnonzero((least > 0) & (least < _SURE_AREA))
@@ -119,7 +128,7 @@ def _smallest_within(shape: tuple[int, ...], low: Array, high: Array, least: Arr
 def _parallelograms(lines: _Outlines) -> tuple[Array, Array, Array]:
     """Of those outlines that are parallelograms: how well each fills its shape, its center and its sides."""
     corners = np.array([lines.x, lines.y])
-    origins = corners[:, lines.starts]
+    origins = lines.each(corners, np.minimum)
     x, y = corners - np.repeat(origins, lines.counts, axis=1)
     u, v = lines.following(x), lines.following(y)
     cross = u * y - x * v

@@ -19,6 +19,7 @@ from ccm_cli.charts.chart import Chart
 _MOST_ARRAYS = 24
 _MOST_SCORED_PATCHES = 48
 _LARGE_PITCH = 40  # preview pixels. A second chart is then overlooked only if it is under half as large
+_WORTH_HALVING = 1000  # preview pixels. A smaller one is searched quickly anyway
 _FEWEST_TO_REFIT = 14  # with fewer, the grid would lose its bend
 # The four turns of a chart, each also mirrored.
 ORIENTATIONS = [
@@ -131,6 +132,8 @@ class Survey:
 
 def large_chart(preview: Preview, chart: Chart) -> Grid | None:
     """A chart that is large and plain to see, as in most shots. At half the size it takes a third as long to find."""
+    if max(preview.picture.shape) < _WORTH_HALVING:
+        return None
     seen = Survey.of(preview, coarse=True).sightings(chart)
     if len(seen) != 1 or seen[0].part_of_larger or min(seen[0].agreement.visible, seen[0].agreement.matching) < 1:
         return None

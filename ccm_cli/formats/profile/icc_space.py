@@ -12,7 +12,7 @@ from ccm_cli.formats.profile.cms import ProfileStage
 from ccm_cli.formats.profile.icc import tone_curves
 
 _STEPS = np.linspace(0, 1, 8193)
-_PROBES = np.random.default_rng(0).uniform(0.05, 1, (64, 3))
+_PROBES = 0.05 + 0.95 * (np.arange(1, 65)[:, None] * np.sqrt([2, 3, 5]) % 1)  # colors from all over the cube
 
 
 def read_space(path: Path) -> Space:

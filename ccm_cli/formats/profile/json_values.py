@@ -73,8 +73,4 @@ def stages_of(entries: Any) -> Chain:
 
 
 def stages_as_data(stages: Chain) -> list[dict[str, Any]]:
-    return [{"kind": stage.kind, **{name: getattr(stage, name) for name in _fields_of(stage.kind)}} for stage in stages]
-
-
-def _fields_of(kind: str) -> list[str]:
-    return [item.name for item in fields(STAGE_KINDS[kind])]
+    return [{"kind": stage.kind, **vars(stage)} for stage in stages]

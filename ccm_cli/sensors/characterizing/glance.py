@@ -8,6 +8,7 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
 from ccm_cli.errors import CcmError, spelled
+from ccm_cli.sensors.data import as_iso
 from ccm_cli.sensors.mosaic import SMALLEST_PLANE, Mosaic, middle
 
 DARK, FLAT = "dark", "flat"
@@ -26,8 +27,7 @@ class Exposure:
 
     @property
     def amplification(self) -> float | None:
-        """As an ISO."""
-        return 100 * self.analog_gain if self.analog_gain else self.iso
+        return as_iso(self.iso, self.analog_gain)
 
     @property
     def light(self) -> float | None:

@@ -68,7 +68,7 @@ def _curves(stage: ChannelCurves) -> list[Any]:
 
 def _chromaticity_table(stage: ChromaticityTable) -> list[Any]:
     """For each square's two triangles, what a unit of R, of G and of B becomes. One more is there for rounding."""
-    table, count = stage.square, stage.divisions
+    table, count = stage.square(), stage.divisions
     first, below, beside, last = table[:-1, :-1], table[1:, :-1], table[:-1, 1:], table[1:, 1:]
     down, across = np.stack([below - first, last - beside], 2), np.stack([beside - first, last - below], 2)
     rows, columns = np.indices(first.shape[:2])[..., None, None]

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from benchmarks import finder
-from benchmarks.shots import miss, pictures
+from benchmarks.shots import many_cameras, miss, pictures
 from ccm_cli import read_patches
 from tests.support import OLD_CHART, corners_of, scene, shoot, simulated, write_picture
 
@@ -44,6 +44,14 @@ def test_false_cells_do_not_drag_the_grid_away(data):
     assert "wrong" not in finder.distorted(picture, 7, 6)
 
 
+@pytest.mark.slow
+def test_no_grid_is_wrong_in_the_old_cameras_pictures(data):
+    outcomes = {each.path.stem: finder.as_shot(each) for each in many_cameras(data) if each.complete}
+    assert outcomes.pop("sony_fd88_mvc_002s") != "wrong"  # it is blown out
+    assert list(outcomes.values()) == ["correct"] * 16
+    assert [each.extract() for each in many_cameras(data) if not each.complete] == [None] * 3
+
+
 def clutter(random, size):
     blocks = random.uniform(0.02, 0.6, (size[0] // 37 + 1, size[1] // 53 + 1, 3)).astype(np.float32)
     return cv2.resize(blocks, size[::-1], interpolation=cv2.INTER_CUBIC).clip(0.01, 1)
@@ -81,6 +89,18 @@ def test_two_charts_are_counted_and_a_region_picks_one(ccm, refused):
     assert "2 charts" in refused("extract two.tif -o patches.csv")
     corners = ccm("extract two.tif --region 540,0,540,360 -o patches.csv --json").result["corners"]
     assert corners[0] == pytest.approx(np.array([1079, 359]) - centers[0], abs=2)
+
+
+def test_a_second_chart_of_half_the_size_is_not_overlooked(ccm, refused):
+    picture, centers = scene()
+    frame = np.full((1100, 1700, 3), 0.2, np.float32)
+    frame[100:388, 100:532] = cv2.resize(picture, None, fx=0.8, fy=0.8)
+    write_picture("one.tif", frame)
+    ccm("extract one.tif -o patches.csv")
+    assert read_patches("patches.csv").centers == pytest.approx(99.9 + 0.8 * centers, abs=5)  # 0.1 pitches
+    frame[700:844, 900:1116] = cv2.resize(picture, None, fx=0.4, fy=0.4, interpolation=cv2.INTER_AREA)
+    write_picture("two.tif", frame)
+    assert "2 charts" in refused("extract two.tif -o patches.csv")
 
 
 def test_wrong_corners_and_wrong_colors_are_caught(ccm, refused):

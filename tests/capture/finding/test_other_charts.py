@@ -109,8 +109,8 @@ def it8_scan(seed):
 
 @pytest.mark.parametrize(("seed", "shuffled"), [(2, False), (10, False), (14, False), (0, True), (5, True)])
 def test_an_it8_without_gaps_is_found_with_its_gray_scale(ccm, monkeypatch, seed, shuffled):
-    def in_any_order(picture):
-        cells = find_cells(picture)
+    def in_any_order(*picture_and_scale):
+        cells = find_cells(*picture_and_scale)
         order = np.random.default_rng(seed).permutation(len(cells.centers))
         return Cells(cells.centers[order], cells.sides[order])
 

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import tifffile
 
+from ccm_cli import load_model
 from ccm_cli.transform.engine import building, cache, native
 from tests.support import SAMPLES
 
@@ -110,3 +111,14 @@ def test_numpy_alone_gives_the_same_picture(ccm, model_file, monkeypatch):
     monkeypatch.setenv("CCM_KERNEL", "numpy")
     assert "slow-kernel" in ccm(*command, "slow.tif").warnings
     assert np.abs(tifffile.imread(Path("fast.tif")).astype(int) - tifffile.imread("slow.tif")).max() <= 8
+
+
+def test_avx2_can_be_asked_for_and_gives_the_same_bits(monkeypatch, model_file):
+    codes, pixels = set(), set()
+    for choice in ("", "avx2"):
+        monkeypatch.setenv("CCM_KERNEL", choice)
+        codes.add(code := next(native._candidates())[0])
+        own = native.Loaded(*native._linked(code))
+        monkeypatch.setattr(native, "loaded", lambda own=own: own)
+        pixels.add(load_model(model_file("auto")).correct(SAMPLES / "scenes" / "spheres.dng").tobytes())
+    assert len(pixels) == 1 and len(codes) == 1 + ("+avx512vl" in building.host()[1].split(","))

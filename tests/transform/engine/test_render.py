@@ -8,6 +8,7 @@ from benchmarks.speed.demosaic import psnr_of_scenes
 from ccm_cli.capture.frame import BAYER_PATTERNS, bayer_pattern
 from ccm_cli.colorimetry.spaces import space_named, srgb_encode
 from ccm_cli.transform.chain import apply_chain
+from ccm_cli.transform.chromaticity import ChromaticityTable, node_chromaticities
 from ccm_cli.transform.curves import ChannelCurves
 from ccm_cli.transform.engine.denoise import AFTER_DEMOSAICING, Noise
 from ccm_cli.transform.engine.plain import PlainRenderer
@@ -182,3 +183,38 @@ def test_the_kernel_leaves_the_range_as_the_definition_does(dtype, tolerance):
     (output, _), (expected, _) = rendered(source, dtype, to_xyz=to_xyz), defined(source, dtype, to_xyz=to_xyz)
     assert np.abs(output.astype(float) - expected).max() <= tolerance
     assert (output != rendered(source, dtype)[0]).any(axis=2).mean() > 0.05
+
+
+@pytest.mark.parametrize("name", BAYER_PATTERNS)
+@pytest.mark.parametrize("noise", [None, Noise(ONES * 1e-4, ONES * 1e-4, demosaiced=True)], ids=["plain", "denoised"])
+def test_the_short_way_through_a_mosaic_gives_the_same_bits(name, noise):
+    data = np.random.default_rng(0).integers(90, 3000, (150, 1100), dtype=np.uint16)
+    data[70, 600] = 4095  # its tile is begun the short way
+    black = np.float32([[100, 101], [103, 107]])
+    source = Source(data, np.array([2, 1, 1.5]) / 4095, bayer_pattern(name), black, clip=np.full(3, 4090))
+    (short, counted), (long, again) = (
+        rendered(each, noise=noise) for each in (source, replace(source, black=np.tile(black, 2)))
+    )
+    assert np.array_equal(short, long) and counted == again and counted.saturated == 9
+    assert np.abs(short - defined(source, noise=noise)[0]).max() < 2e-4
+
+
+@pytest.mark.parametrize("divisions", [1, 7, 60])
+@pytest.mark.parametrize("before", [2 * np.eye(3), np.eye(3) + 0.1], ids=["scaled", "mixed"])
+def test_a_table_is_followed_on_its_nodes_its_edges_and_beyond(divisions, before):
+    random, nodes = np.random.default_rng(0), node_chromaticities(divisions)
+    table = ChromaticityTable(np.eye(3) + 0.2, random.uniform(-0.1, 0.1, nodes.shape))
+    inside = random.uniform(0, 1, (600, 3))
+    colors = np.vstack([nodes, inside, *(inside * (1 - np.eye(3))[:, None]), 0 * ONES, inside - 0.3])
+    chain = Matrix(before), table, Matrix(np.eye(3)[::-1] + 0.1)
+    output, _ = rendered(Source(colors.astype(np.float32)[None], ONES), chain=chain)
+    assert np.abs(output[0] - apply_chain(chain, colors)).max() < 2e-5
+
+
+def test_a_pixels_code_does_not_depend_on_its_neighbors_in_the_block():
+    values = np.random.default_rng(0).uniform(0, 1, (4, 256, 3)).astype(np.float32)
+    beside_others = values.copy()
+    beside_others[:, 0] = np.array([-1e9, -300, 300, 1e9])[:, None]
+    (alone, _), (beside, counted) = (rendered(Source(each, ONES), np.uint16) for each in (values, beside_others))
+    assert np.array_equal(alone, np.rint(values.astype(float) * 65535)) and np.array_equal(alone[:, 1:], beside[:, 1:])
+    assert beside[:, 0, 0].tolist() == [0, 0, 65535, 65535] and counted.out_of_range == 4
