@@ -51,16 +51,15 @@ def command(session: Session, model_path: Path, inputs: tuple[Path, ...], output
     with session.following("Correcting", partial(_show, session)) as listener:
         batch = apply_model(model, inputs, output, settings, wanted, listener)
     session.warn(batch.notices)
-    session.say(*[tally(batch, settings.delivery.dry_run)] * (len(batch.outcomes) > 1))
+    if len(batch.outcomes) > 1:
+        session.say(tally(batch, settings.delivery.dry_run))
     document = batch_document(batch, lambda outcome: delivery_keys(outcome, outcome.value))
     return session.conclude(document, batch.failures, len(batch.outcomes))
 
 
 def tally(batch: "Batch", dry_run: bool) -> str:
-    statuses, words = (
-        [each.status for each in batch.outcomes],
-        ("planned" if dry_run else "written", "skipped", "failed"),
-    )
+    statuses = [each.status for each in batch.outcomes]
+    words = "planned" if dry_run else "written", "skipped", "failed"
     return ", ".join(f"{statuses.count(word)} {word}" for word in words) + "."
 
 

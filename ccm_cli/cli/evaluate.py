@@ -97,6 +97,7 @@ def _show(session: Session, evaluation: "EvaluationRun") -> None:
         session.say(
             ", ".join(f"{name.replace('_', ' ')} {seen.quality.describe(name, '.2f')}" for name in names), *lines
         )
-    session.say(*[ONLY_COLOR] * bool(gate.presets))
+    if gate.presets:
+        session.say(ONLY_COLOR)
     if gate.bounds:
         show_verdict(session, worst_word(map(word_of, evaluation.outcomes)))

@@ -109,7 +109,8 @@ def with_wildcards(arguments: Sequence[str]) -> list[str]:
     expanded = []
     for word in arguments:
         is_pattern = not word.startswith("-") and any(mark in word for mark in "*?")
-        expanded += sorted(glob.glob(word.replace("[", "[[]"))) or [word] if is_pattern else [word]
+        matches = sorted(glob.glob(word.replace("[", "[[]"))) if is_pattern else []
+        expanded += matches or [word]
     return expanded
 
 

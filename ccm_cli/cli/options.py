@@ -49,9 +49,10 @@ def option(flags: str, takes: str | Sequence[str] | None, help: str, default: st
 
 
 file, written = partial(option, type=PATH), partial(option, type=OUTPUT)
-of_chart, of_light, of_fit, of_pixels, of_limits, of_reading, of_running = (
-    partial(option, section=section) for section in command.SECTIONS[1:]
-)
+of_chart, of_light = partial(option, section=command.CHART), partial(option, section=command.LIGHT)
+of_fit, of_pixels = partial(option, section=command.FITTING), partial(option, section=command.PIXELS)
+of_limits, of_reading = partial(option, section=command.LIMITS), partial(option, section=command.READING)
+of_running = partial(option, section=command.RUNNING)
 
 
 def together(*decorators: Decorator) -> Decorator:

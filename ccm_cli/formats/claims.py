@@ -18,7 +18,7 @@ from typing import Any
 from ccm_cli.errors import CcmError
 
 _CLAIM = re.compile(r"\.ccm-[0-9a-f]{12}\.lock")
-_TRIES, _PATIENT_TRIES = 4, 500  # the second take two minutes
+_TRIES, _PATIENT_TRIES = 4, 500  # a run that waits gives up after about two minutes
 
 
 def _lock(path: Path) -> Any:

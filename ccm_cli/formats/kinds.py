@@ -21,8 +21,7 @@ _RAW_NAMES = (
 RAW_SUFFIXES = frozenset(f".{name}" for name in _RAW_NAMES.split())
 _OTHER_NAMES = (
     "bmp clf csv cube dcp doc docx exr gif heic htm html icc icm jpeg jpg json ods pdf png svg ti3 tif tiff "
-    "tsv webp xls "
-    "xlsx xml yaml yml zip"
+    "tsv webp xls xlsx xml yaml yml zip"
 )
 # A name with one of these promises a format. Any other name, such as one that ends in .txt or .out, suits every output.
 KNOWN_SUFFIXES = RAW_SUFFIXES | {f".{name}" for name in _OTHER_NAMES.split()}

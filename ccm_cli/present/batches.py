@@ -52,7 +52,9 @@ def correction_files(folder: Path, report: Path | None, summary: Path | None) ->
 
 def _own_summary(path: Path | None, entries: Callable[[T], list[Entry]]) -> list[Product[T]]:
     """That of a dry run is the plan."""
-    return [Product(path, SUMMARY, lambda batch: encode_summary(entries(batch)), True)] if path else []
+    if not path:
+        return []
+    return [Product(path, SUMMARY, lambda batch: encode_summary(entries(batch)), even_in_a_dry_run=True)]
 
 
 def _clipped(entry: Entry) -> float:
@@ -112,13 +114,14 @@ def _galleries(entries: Sequence[Entry], set_up: Callable[[Entry], str]) -> list
     worst = sorted((each for each in ordered if _is_doubtful(each) or concern[each][1] == 0), key=concern.__getitem__)
     first = dict.fromkeys(worst[:_MOST_FIRST])
     more = f" These are the worst {len(first)} of {len(worst):,}." * (len(worst) > len(first))
-    galleries = [Gallery("Look at these first", _DOUBTS + more, [_card(each, in_full=True) for each in first], True)]
+    cards = [_card(each, in_full=True) for each in first]
+    galleries = [Gallery("Look at these first", _DOUBTS + more, cards, is_large=True)] if cards else []
     for title, group in groups.items():
         rest = sorted((each for each in group if each not in first), key=lambda e: (concern[e], e.role != "chart"))
         above = f", of which {len(group) - len(rest):,} above" * (len(rest) < len(group))
         note = f"{len(group):,} picture{'s' * (len(group) > 1)}{above}."
         galleries.append(Gallery(title, note, [_card(each, in_full=False) for each in rest]))
-    return galleries[not first :]
+    return galleries
 
 
 def _listed(notices: Sequence[Notice]) -> list[Notice]:

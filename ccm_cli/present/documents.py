@@ -169,10 +169,8 @@ def evaluation_document(evaluation: EvaluationRun) -> Document:
 
 def _judgment_keys(evaluation: EvaluationRun, outcome: Outcome[Judgment]) -> Document:
     result = outcome.value
-    seen, unmeasured = (
-        result.measurement if result else None,
-        dict.fromkeys(evaluation.settings.gate.bounds, outcome.message),
-    )
+    seen = result.measurement if result else None
+    unmeasured = dict.fromkeys(evaluation.settings.gate.bounds, outcome.message)
     data: dict[str, Any] = {
         "passed": evaluation.passed([outcome]),
         "failed_limits": seen.verdict.failed_limits if seen else [],

@@ -77,13 +77,8 @@ def light_pictures(fitted: Fitted) -> list[Picture]:
 
     shots = {f"{at} {shorten(each.model.capture.light, 10)}".strip(): each for at, each in enumerate(fitted.fits, 1)}
     errors = {light: dict(zip(each.data.names, each.errors, strict=True)) for light, each in shots.items()}
-    return [
-        (
-            f"Error per patch, {fitted.fits[0].error_kind}",
-            errors_by_light(errors, METRIC_TITLES[fitted.model.metric]),
-            True,
-        )
-    ]
+    plot = errors_by_light(errors, METRIC_TITLES[fitted.model.metric])
+    return [(f"Error per patch, {fitted.fits[0].error_kind}", plot, True)]
 
 
 def matrix_table(model: FittedModel) -> Table | None:

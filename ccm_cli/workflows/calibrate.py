@@ -12,7 +12,7 @@ from ccm_cli.formats.picture.overlay_file import overlay_file
 from ccm_cli.formats.profile.model_json import encode_model
 from ccm_cli.formats.table.tables import decode_table, encode_table
 from ccm_cli.models.method import Traits
-from ccm_cli.models.registry import Spec, parse_spec
+from ccm_cli.models.registry import parse_spec
 from ccm_cli.patches import PatchTable, label_numbers
 from ccm_cli.settings import flag, setting
 from ccm_cli.workflows.batch.task import Listener
@@ -21,7 +21,7 @@ from ccm_cli.workflows.extract import Extracted, ExtractSettings, extract, load_
 from ccm_cli.workflows.fitting.chartless import FactoryError, factory_error
 from ccm_cli.workflows.fitting.lights import Fitted
 from ccm_cli.workflows.fitting.run import FitSettings, fit_model
-from ccm_cli.workflows.fitting.table import FitOptions, FitResult
+from ccm_cli.workflows.fitting.table import FitResult
 from ccm_cli.workflows.parallel import Progress, Workers
 
 OUTPUTS = {"patches.csv": PATCH_TABLE, "overlay.png": OVERLAY, "model.json": MODEL, "report.html": REPORT}
@@ -85,22 +85,13 @@ def fit_into(
 ) -> Calibration:
     """The folder has been claimed."""
     table_path, overlay_path, model_path, report_path = (folder / name for name in OUTPUTS)
-    views, failed_overlay, fitting = (
-        [each.view for each in extracted.outcomes],
-        folder / FAILED_OVERLAY,
-        settings.fitting,
-    )
+    views, failed_overlay = [each.view for each in extracted.outcomes], folder / FAILED_OVERLAY
     if extracted.table is None:
         write_files(overlay_file(failed_overlay, views))
         return Calibration(settings, extracted)
     try:
-        table_file, table, fitted = fit_as_saved(extracted.table, table_path, fitting, workers, progress)
-        first_light = table.take(label_numbers(table.column("light_number")) == 0)
-        peers = (
-            None
-            if settings.each
-            else _beside_peers(first_light, fitting.spec, fitted.fits[0], fitting.options, workers)
-        )
+        table_file, table, fitted = fit_as_saved(extracted.table, table_path, settings.fitting, workers, progress)
+        peers = None if settings.each else _beside_peers(table, fitted.fits[0], settings.fitting, workers)
     except CcmError as error:
         write_files(overlay_file(failed_overlay, views))
         kept = f" The other files in {folder} are from an earlier run." if model_path.exists() else ""
@@ -118,17 +109,17 @@ def fit_as_saved(
 ) -> tuple[bytes, PatchTable, Fitted]:
     """From the file's content, so that the model is the very one that `fit` would make of it."""
     table = decode_table(content := encode_table(table, path)[0], path)
-    return content, table, fit_model([table], replace(settings, light=()), workers, progress)  # it has the lamps
+    return content, table, fit_model([table], replace(settings, light=()), workers, progress)  # the table names lamps
 
 
-def _beside_peers(
-    table: PatchTable, spec: Spec, fitted: FitResult, options: FitOptions, workers: Workers
-) -> Comparison | None:
+def _beside_peers(table: PatchTable, fitted: FitResult, settings: FitSettings, workers: Workers) -> Comparison | None:
+    """On the table's first light, which `fitted` is for."""
     model = fitted.model
     if fitted.scores is None or model.training is None:
         return None
-    options = replace(options, subject=None)  # the peers cannot use one
+    table = table.take(label_numbers(table.column("light_number")) == 0)
+    options = replace(settings.options, subject=None)  # the peers cannot use one
     peers = compare(table, [(name, parse_spec(name)) for name in _PEERS if name != model.spec], options, workers)
-    own = scored_row(model.spec, spec, model.training, fitted.scores, model.held_out_corrected is not None)
+    own = scored_row(model.spec, settings.spec, model.training, fitted.scores, model.held_out_corrected is not None)
     own = replace(own, traits=Traits()) if model.tone else own
     return replace(peers, rows=[own, *(row for row in peers.rows if row.held_out)])

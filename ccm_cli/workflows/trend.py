@@ -74,15 +74,11 @@ def _notices(stretch: Stretch) -> list[Notice]:
     if stretch.odd[-1]:
         message = f"its last run ({runs.when(-1)}) is far from the others. The next will tell whether that is a step"
         notices.append(Notice("odd-run", message))
-    if blind := int(np.cumprod(np.isnan(runs.numbers["mean"][::-1])).sum()):
+    if blind := int(np.cumprod(np.isnan(runs.numbers["mean"][::-1])).sum()):  # the unmeasured runs at its end
         notices.append(Notice("not-measured", f"nothing has been measured from {runs.when(-blind)} on. Check the rig"))
     first, last = (runs.texts["time"][at][:4] for at in (0, -1))
-    if (
-        first.isdigit()
-        and last.isdigit()
-        and int(last) - int(first) > 1
-        and runs.texts["judged"][0] > runs.texts["judged"][-1]
-    ):
+    spans_years = first.isdigit() and last.isdigit() and int(last) - int(first) > 1
+    if spans_years and runs.texts["judged"][0] > runs.texts["judged"][-1]:
         message = f"{runs.texts['capture'][0]} was judged late, but is dated {first}. Is the clock right?"
         notices.append(Notice("odd-run", message))
     return [notice.about(stretch.name) for notice in notices]

@@ -1,5 +1,6 @@
 """`calibrate --each`: a model for each camera of a line, and a golden one from those that are alike."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -97,10 +98,8 @@ def _by_unit(inputs: Sequence[Input]) -> dict[str, list[int]]:
         units.setdefault(body_of(serial) or at, (re.sub(r"[^\w-]", "_", name)[:80], []))[1].append(at)
     named, taken = {}, set()
     for stem, places in units.values():
-        names = (
-            f"{stem}-{number}" if number > 1 else stem
-            for number in range(1 + bool(_RESERVED.fullmatch(stem)), len(units) + 3)
-        )
+        first = 2 if _RESERVED.fullmatch(stem) else 1
+        names = (f"{stem}-{number}" if number > 1 else stem for number in itertools.count(first))
         named[name := next(each for each in names if each.casefold() not in taken)] = places
         taken.add(name.casefold())
     return named
@@ -151,10 +150,8 @@ def _fitted(
         Task(own[0].input, partial(_fit_unit, folder, Extracted(own, [], [], chart, None), settings, report))
         for folder, own in shots.items()
     ]
-    fits, units = (
-        run_tasks(tasks, replace(settings.extracting.batch, timeout=None), listener),
-        [],
-    )  # that is for reading
+    batch = replace(settings.extracting.batch, timeout=None)  # the user's time limit is for reading a capture
+    fits, units = run_tasks(tasks, batch, listener), []
     for (folder, own), fit in zip(shots.items(), fits, strict=True):
         notices += [notice.about(folder.name) for notice in fit.notices]
         own = [replace(shot, is_our_fault=shot.is_our_fault or fit.is_our_fault) for shot in own]
@@ -179,14 +176,8 @@ def _fit_unit(
     numbers = label_numbers(table.column("light_number"))
     order = np.argsort([fit.model.white_rgb[2] / fit.model.white_rgb[0] for fit in fitted.fits], kind="stable").tolist()
     lights = [table.take(numbers == number) for number in order]
-    own = OwnFit(
-        fitted.model,
-        fitted.fits[0].data,
-        fitted.verdict,
-        lights,
-        [fitted.fits[at].model for at in order],
-        order.index(0),
-    )
+    models = [fitted.fits[at].model for at in order]
+    own = OwnFit(fitted.model, fitted.fits[0].data, fitted.verdict, lights, models, order.index(0))
     return Outcome(first, "fitted", own, notices=(*notices, *fitted.notices))
 
 
@@ -227,10 +218,8 @@ def _with_golden_model(
     if not (good := [each.fit for each in units if each.fit and each.status == OK]):
         return None, {}, list(units)
     order = sorted(range(len(good[0].lights)), key=lambda light: light != good[0].first_light)
-    table, path = (
-        concatenate([mean_table([each.lights[light] for each in good]) for light in order]),
-        folder / "patches.csv",
-    )
+    table = concatenate([mean_table([each.lights[light] for each in good]) for light in order])
+    path = folder / "patches.csv"
     with Workers(settings.extracting.batch.jobs) as workers:
         content, _, golden = fit_as_saved(table, path, settings.fitting, workers, listener.progress)
 

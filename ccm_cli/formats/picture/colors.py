@@ -29,12 +29,17 @@ class Colors:
     by_default: bool = False  # its format says so, but such a file often holds a camera's own values
 
 
+def chromaticities_to_d50(chromaticities: Chromaticities, neutral: Chromaticity | None) -> Array:
+    """(3, 3) from linear RGB to XYZ, adapted so that what looks gray is D50."""
+    space = Space("", "", chromaticities[:3], chromaticities[3])
+    return adaptation(xy_to_xyz(neutral) if neutral else space.white, ICC_D50) @ space.to_xyz
+
+
 def primaries_of(colors: Colors) -> Array | None:
     """(3, 3) from linear RGB to XYZ under D50, if the picture states a color space in which equal values are gray."""
     matrix = primaries_in(colors.profile) if colors.profile else None
     if colors.chromaticities and not colors.profile and not colors.by_default:
-        space = Space("", "", colors.chromaticities[:3], colors.chromaticities[3])
-        matrix = adaptation(xy_to_xyz(colors.neutral) if colors.neutral else space.white, ICC_D50) @ space.to_xyz
+        matrix = chromaticities_to_d50(colors.chromaticities, colors.neutral)
     if matrix is None or not np.abs(matrix.sum(axis=1) - ICC_D50).max() < 0.01 or matrix.sum(axis=0).min() < 0.01:
         return None
     return matrix if abs(np.linalg.det(matrix)) > 1e-3 else None

@@ -62,6 +62,7 @@ def _matrix_under(white: Array, factory: tuple[FactoryMatrix, ...]) -> Array:
 def _described_light(page: Any, tag: int) -> Array | None:
     """The XYZ of IlluminantData, which holds a chromaticity, or a spectrum after its length, start and step."""
     data, order = content(page, tag), page.parent.byteorder
+    # The kind is 0 or 1, in either byte order. All after it, but for a spectrum's length, are fractions.
     kind, words = data[:2].strip(b"\0"), np.frombuffer(data[2 : 2 + (len(data) - 2) // 4 * 4], f"{order}u4")
     pairs = words[bool(kind) : len(words) - (len(words) - bool(kind)) % 2].reshape(-1, 2)
     values = pairs[:, 0] / np.maximum(pairs[:, 1], 1)

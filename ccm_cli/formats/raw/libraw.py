@@ -27,6 +27,7 @@ from ccm_cli.capture.frame import (
 )
 from ccm_cli.errors import CcmError, spelled
 from ccm_cli.formats.files import check_pixels
+from ccm_cli.formats.metadata.header import setting_of
 from ccm_cli.formats.raw import dng_writer
 from ccm_cli.formats.raw.sensor_kinds import DIAGONAL, NOT_RGB, require_all_colors
 from ccm_cli.record import CameraSettings
@@ -169,7 +170,7 @@ def _color_indices(raw: Any, path: Path) -> Array:
 def _details(raw: Any) -> ShotDetails:
     other, balance = raw.other, np.array(raw.camera_whitebalance[:3], dtype=float)
     stated = {"iso": other.iso_speed, "exposure_s": other.shutter_speed, "f_number": other.aperture}
-    known: dict[str, Any] = {key: float(f"{value:.6g}") for key, value in stated.items() if 0 < value < 1e9}
+    known: dict[str, Any] = {key: setting for key, value in stated.items() if (setting := setting_of(value))}
     if other.timestamp and other.timestamp.year > 1980:
         known["date"] = other.timestamp.strftime("%Y:%m:%d %H:%M:%S")
     matrix = np.array(raw.rgb_xyz_matrix[:3], dtype=float)  # from XYZ to the camera, despite its name

@@ -66,10 +66,8 @@ class SettingsRow:
 
 def read_frame_settings(path: Path) -> list[SettingsRow]:
     refuse_other_kind(path, "a table of settings")
-    text, columns = (
-        decode(read_bytes(path, 16 * MEGABYTE), path),
-        ", ".join(name for name in _COLUMNS if name != "gain"),
-    )
+    text = decode(read_bytes(path, 16 * MEGABYTE), path)
+    columns = ", ".join(name for name in _COLUMNS if name != "gain")
     sheet = parse_sheet(text, str(path), lambda cells: bool(set(_NAMES) & set(map(header_key, cells))))
     if sheet is None or (names := sheet.find(*_NAMES)) is None:
         raise CcmError(f"{path}: no header row with the column capture, and some of {columns}.")
@@ -90,7 +88,8 @@ def read_frame_settings(path: Path) -> list[SettingsRow]:
     numbers = np.column_stack([sheet.numbers_or_blanks(at) for at in known])
     rows = []
     for name, line, cells in zip(sheet.texts(names), sheet.lines, numbers.tolist(), strict=True):
-        values = {field: cell * unit for (field, unit), cell in zip(known.values(), cells, strict=True) if cell == cell}
+        pairs = zip(known.values(), cells, strict=True)
+        values = {field: cell * unit for (field, unit), cell in pairs if not np.isnan(cell)}
         if any(value <= 0 for value in values.values()):
             raise CcmError(f"{path}, line {line}: a setting must be above 0. Give a gain as a factor, and not in dB.")
         rows.append(SettingsRow(name, f"{path}, line {line}", values))

@@ -63,10 +63,11 @@ def _in_own_form(content: bytes, path: Path) -> bytes:
     """A spreadsheet may have saved it in another encoding, with other marks, or with its columns moved."""
     if not content.strip():
         return _HEADER + b"\n"
+    # As we wrote it, the last row's version lies right before its capture's id, and no id is quoted.
     is_ours = content.endswith(f",{VERSION}".encode(), 0, content.rfind(b",c-")) and b'"c-' not in content
     if is_ours and re.match(re.escape(_HEADER) + rb"(,[^\r\n]*)?\r?\n", content):
         with contextlib.suppress(UnicodeDecodeError):
-            if content.isascii() or content.decode():
+            if content.isascii() or content.decode():  # it must be UTF-8, and the first test is the quicker
                 return content if content.endswith(b"\n") else content + b"\n"
     if (sheet := _sheet_of(content, path)) is None:
         return _HEADER + b"\n"

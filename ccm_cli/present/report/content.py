@@ -1,4 +1,4 @@
-"""What a report shows. The workflows fill these in."""
+"""What a report shows, as plain content that `page.py` lays out."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

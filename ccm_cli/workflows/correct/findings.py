@@ -47,7 +47,7 @@ class Findings:
             return cls(
                 used,
                 left_out,
-                METRICS[METRICS.index(data["metric"])],
+                METRICS[METRICS.index(data["metric"])],  # which raises ValueError for an unknown one
                 Evidence(Coverage(used + len(left_out), faulty, outliers), *qualities),
                 LightSeen(**data["light"]),
                 glare and float(glare),

@@ -63,12 +63,14 @@ def history_rows(
     decode: DecodeOptions,
     baseline: Input | None,
 ) -> list[Row]:
+    if isinstance(subject, FittedModel):
+        name, content = f"{subject.spec} of {subject.capture.capture or subject.table_name}", encode_model(subject)
+    else:
+        name, content = subject.name, subject.data or b""
     shared: Row = {
         "metric": judge.gate.metric,
-        "model": f"{subject.spec} of {subject.capture.capture or subject.table_name}"
-        if isinstance(subject, FittedModel)
-        else subject.name,
-        "model_id": _id("m", encode_model(subject) if isinstance(subject, FittedModel) else subject.data or b""),
+        "model": name,
+        "model_id": _id("m", content),
         "baseline": "" if baseline is None else str(baseline),
         "baseline_id": _baseline_id(baseline, judge),
         "options": _options(judge, decode),

@@ -59,17 +59,13 @@ def _whole(
     job: ExportJob, tuning: Tuning, data: bytes, parts: Mapping[str, object], notices: Sequence[Notice]
 ) -> Exported:
     """`parts` are those that the format has room for, each with its value, or None if that is not known."""
-    known, lacking = (
-        [name for name, part in parts.items() if (part is not None) == wanted] for wanted in (True, False)
-    )
-    if lacking:
+    if lacking := [name for name, part in parts.items() if part is None]:
         outcome = "what the base has was kept" if job.base else "the file has none"
         message = f"nothing tells the {' or the '.join(lacking)}, so {outcome}. Give {spelled('sensor_data')}"
         notices = [*notices, Notice("not-measured", message)]
     count = len(tuning.matrices)
-    form = f"a tuning file with {count} {'matrices' if count > 1 else 'matrix'}" + "".join(
-        f", the {name}" for name in known
-    )
+    known = "".join(f", the {name}" for name in parts if name not in lacking)
+    form = f"a tuning file with {count} {'matrices' if count > 1 else 'matrix'}{known}"
     return Exported(data, form, tuning.readings, (*tuning.notices, *notices))
 
 
@@ -150,6 +146,7 @@ def export_pi(target: str, job: ExportJob) -> Exported:
 
 
 def _yaml_base(job: ExportJob, foreign: Sequence[str]) -> Base:
+    """`foreign` are algorithms that only another pipeline has."""
     base = files.read_yaml_base(job.base)
     if stray := [name for name in base.algorithms if name in foreign]:
         raise CcmError(f"{job.base}: it has the algorithm {stray[0]}, so it is for another pipeline than this format.")
@@ -182,16 +179,12 @@ def export_rkisp1(job: ExportJob) -> Exported:
         sizes = {f"{axis}-size": [1 / 16] * 8 for axis in "xy"}  # of the cells in one half, which the other mirrors
         changed |= _updated(base, "LensShadingCorrection", {**sizes, "sets": sets}, ("type",))
         notices = _capped(float(scale * np.max(list(tables.values())) / _RKISP1_ONE), _RKISP1_MOST / _RKISP1_ONE)
-    parts = {
-        "white balance": tuning.curve,
-        "black level": tuning.black,
-        "shading": tuning.shading or None,
-    }
+    parts = {"white balance": tuning.curve, "black level": tuning.black, "shading": tuning.shading or None}
     return _whole(job, tuning, files.encode_yaml(base, changed, _RKISP1_ORDER), parts, notices)
 
 
 def export_simple(job: ExportJob) -> Exported:
-    tuning, base = tuning_of(job), _yaml_base(job, _RKISP1_ORDER[2:4])
+    tuning, base = tuning_of(job), _yaml_base(job, ("BlackLevelCorrection", "LensShadingCorrection"))
     changed = _updated(base, "Ccm", {"ccms": _ccms(tuning)})
     changed |= {name: None for name in ("BlackLevel", "Awb", "Adjust") if not job.base}
     if tuning.black is not None:

@@ -26,6 +26,10 @@ def _mireds_apart(first: Lamp, second: Lamp) -> float:
     return abs(1e6 / first.kelvin - 1e6 / second.kelvin)
 
 
+def _lamp_at(kelvin: float) -> Lamp | None:
+    return Lamp.named(f"{np.clip(kelvin, 1500, 25000):.0f}K")
+
+
 def _chart_shots(model: FittedModel) -> list[Balanced]:
     """The model under each light that its chart was shot in. The lamp is None where it is not known."""
     if isinstance(model.lights, ChartLights):
@@ -39,7 +43,7 @@ def _chart_shots(model: FittedModel) -> list[Balanced]:
         ]
     lamp = None if model.pooled else recorded_lamp(model.capture)
     if model.lights and (kelvin := model.resolve(Conditions()).light.cct):
-        lamp = Lamp.named(f"{np.clip(kelvin, 1500, 25000):.0f}K")
+        lamp = _lamp_at(kelvin)
     return [Balanced(model, Conditions(), lamp and lamp.typical)]
 
 
@@ -130,7 +134,7 @@ def matched(other: FittedModel, source: Balanced) -> tuple[Balanced, list[Notice
     lamp = source.conditions.lamp or next(
         (each.lamp for each in _chart_shots(source.model) if each.resolved.light.cct == kelvin), None
     )
-    lamp = (lamp and lamp.typical) or (Lamp.named(f"{np.clip(kelvin, 1500, 25000):.0f}K") if kelvin else None)
+    lamp = (lamp and lamp.typical) or (_lamp_at(kelvin) if kelvin else None)
     is_known = source.conditions.lamp or not any(
         each.lights and each.lights.whites_are_estimates for each in (other, source.model)
     )

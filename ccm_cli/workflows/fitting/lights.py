@@ -24,14 +24,12 @@ from ccm_cli.models.training import prepare
 from ccm_cli.patches import PatchTable, concatenate, label_numbers
 from ccm_cli.transform.matrix import Matrix
 from ccm_cli.workflows.fitting.table import FitOptions, FitResult, fit_evidence, fit_table
-from ccm_cli.workflows.inputs.missing import missing_patches
+from ccm_cli.workflows.inputs.missing import LARGEST_CHART, missing_patches
 from ccm_cli.workflows.inputs.sources import recorded_lamp
 from ccm_cli.workflows.joining import table_in_space_of
 from ccm_cli.workflows.parallel import Progress, Workers
 
 _INDISTINCT = 0.005  # a `white_distance` within the noise of one shot
-
-_LARGEST_CHART = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,18 +129,9 @@ def fit_lights(
     verdict = joint_verdict(
         [(fit.model.table_name, gate.judge(each)) for fit, each in zip(fits, evidence, strict=False)]
     )
-    return Fitted(
-        replace(
-            fits[0].model,
-            lights=learned,
-            expected=expected if len(expected) == len(fits) else (),
-            patches=_patches(fits),
-        ),
-        fits,
-        notices + doubts,
-        verdict,
-        evidence,
-    )
+    expected = expected if len(expected) == len(fits) else ()  # for every light, or for none
+    model = replace(fits[0].model, lights=learned, expected=expected, patches=_patches(fits))
+    return Fitted(model, fits, notices + doubts, verdict, evidence)
 
 
 def _part_of(progress: Progress, index: int, count: int, done: int, total: int) -> None:
@@ -151,7 +140,7 @@ def _part_of(progress: Progress, index: int, count: int, done: int, total: int) 
 
 def _patches(fits: Sequence[FitResult]) -> tuple[Array, ...]:
     """Nothing for a set of surfaces that is larger than any chart."""
-    if any(len(fit.data) > _LARGEST_CHART or fit.data.pooled or not fit.model.knows_exposure for fit in fits):
+    if any(len(fit.data) > LARGEST_CHART or fit.data.pooled or not fit.model.knows_exposure for fit in fits):
         return ()
     to_own = (adaptation(fit.model.white_xyz, fits[0].model.white_xyz) for fit in fits)
     return tuple(

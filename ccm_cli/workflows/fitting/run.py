@@ -43,7 +43,7 @@ class FitSettings:
     camera: str | None = setting(None, name_or_file)
     factory: Path | None = setting(None, file_name)
     batch: BatchOptions = field(default_factory=BatchOptions)
-    given: frozenset[str] = group(frozenset)
+    given: frozenset[str] = group(frozenset)  # the names of the options that were given
 
     def __post_init__(self) -> None:
         if self.gate.bounds and str(self.fitting.cv or "").lower() == "none":

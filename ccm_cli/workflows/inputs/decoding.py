@@ -201,6 +201,7 @@ class Decoder:
 
     def record(self, frame: Frame) -> CaptureRecord:
         """How this frame was shot and decoded."""
+        takes_gain_map = self._uses_gain_maps and not self._measures_shading
         return CaptureRecord(
             camera=frame.settings.camera,
             iso=frame.settings.iso,
@@ -213,11 +214,7 @@ class Decoder:
             flat=" ".join(path.name for path in self.options.flat),
             sensor=frame.sensor,
             overridden=self.options.overridden,
-            gain_map="off"
-            if self._measures_shading or not self._uses_gain_maps
-            else "applied"
-            if frame.shading
-            else "on",
+            gain_map=("applied" if frame.shading else "on") if takes_gain_map else "off",
             gain_iso=frame.settings.gain_iso,
             unique_model="" if frame.settings.unique_model == frame.settings.camera else frame.settings.unique_model,
             as_shot_white=() if frame.as_shot_white is None else tuple(frame.as_shot_white.tolist()),
@@ -244,11 +241,8 @@ class Decoder:
             if bool(getattr(ours, name)) != bool(getattr(theirs, name))
         ]
         differences += sensor_data_differences(ours, theirs)
-        if (
-            frame.shading
-            and not (ours.has_measured_shading or theirs.has_measured_shading)
-            and self.options.gain_map != "auto"
-        ):
+        is_measured = ours.has_measured_shading or theirs.has_measured_shading
+        if frame.shading and not is_measured and self.options.gain_map != "auto":
             if (ours.gain_map == "applied") != (theirs.gain_map in ("applied", "on")):
                 differences.append(f"with --gain-map {self.options.gain_map}")
         elif theirs.gain_map == "applied" and not (frame.shading or ours.has_measured_shading):

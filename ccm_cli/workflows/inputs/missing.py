@@ -1,6 +1,6 @@
 """Which patches of its chart a table lacks, however its rows are named."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ccm_cli.names import CHART_FILES
 from ccm_cli.patches import PatchTable
 
 _SAME_COLOR = 4.0  # ΔE76 between two references for one patch, from another edition or another copy of the chart
-_LARGEST_CHART = 1000  # patches. A longer table is a library of surfaces
+LARGEST_CHART = 1000  # patches. A longer table is a library of surfaces
 
 Design = tuple[Sequence[str], Array | None]  # a chart's names, and its Lab where that is known
 
@@ -38,11 +38,12 @@ def _chart_of(table: PatchTable, own: list[str], model: FittedModel | None) -> t
         return known[0], _paired(own, _lab_of(table, own), known, _SAME_COLOR)
     if known and stated and len(own) <= len(known[0]):  # its rows have been renamed
         return known[0], _paired(own, _lab_of(table, own), known, np.inf)
-    if stated or len(own) > _LARGEST_CHART:
+    if stated or len(own) > LARGEST_CHART:
         return (), {}
     lab = _lab_of(table, own)
     # Only its colors can tell. A whole chart's may lie among those of a larger one, so the smallest counts.
-    designs = (each for each in _designs(theirs) if each[1] is not None and len(each[0]) >= len(own))
+    candidates = filter(None, [theirs, *map(_builtin, CHART_FILES)])
+    designs = (each for each in candidates if each[1] is not None and len(each[0]) >= len(own))
     pairings = ((design[0], _paired(own, lab, design, _SAME_COLOR, by_name=False)) for design in designs)
     fitting = [(names, pairs) for names, pairs in pairings if len(pairs) == len(own)]
     return min(fitting, key=lambda pairing: len(pairing[0]), default=((), {}))
@@ -86,8 +87,3 @@ def _design_of(model: FittedModel | None) -> Design | None:
 def _builtin(name: str) -> Design:
     file = builtin_file(name)
     return _colors_of(file.published.chart) if file.published else (file.layout.names, None)
-
-
-def _designs(models: Design | None) -> Iterator[Design]:
-    yield from filter(None, [models])
-    yield from map(_builtin, CHART_FILES)

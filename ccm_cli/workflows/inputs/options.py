@@ -28,6 +28,11 @@ from ccm_cli.workflows.inputs.decoding import DecodeOptions
 from ccm_cli.workflows.inputs.sources import load_lamp
 
 
+def _means_a_file(value: object) -> bool:
+    """It exists, or has a suffix. The decimals of a number are no suffix."""
+    return isinstance(value, str | os.PathLike) and (os.path.exists(value) or Path(value).suffix[1:2].isalpha())
+
+
 def _white_of_table(table: PatchTable) -> Array:
     data = prepare(table)
     if data.white_is_colored:
@@ -47,7 +52,7 @@ def load_white(value: Any) -> White:
                 f"{spelled('white')} {value}: for a chart shot, give its table from ccm extract. For a gray card, "
                 f"apply and measure take its place as {spelled('white_region')}."
             )
-        value = read_table(Path(value)) if os.path.exists(value) or Path(value).suffix[1:2].isalpha() else value
+        value = read_table(Path(value)) if _means_a_file(value) else value
     return parse_white(_white_of_table(value.checked()) if isinstance(value, PatchTable) else value)
 
 
@@ -60,8 +65,7 @@ def load_shooting(values: Values) -> Shooting:
 def _load_gray_card(values: Values) -> Capture | None:
     if values.get("white_region") is None or (white := values.get("white")) is None:
         return None
-    is_file = isinstance(white, str | os.PathLike) and (os.path.exists(white) or Path(white).suffix[1:2].isalpha())
-    if (is_file and not is_table(Path(white))) or np.ndim(white) > 1:
+    if (_means_a_file(white) and not is_table(Path(white))) or np.ndim(white) > 1:
         return parsed("white", white, capture_of)
     raise CcmError(
         f"with {spelled('white_region')}, {spelled('white')} names the capture that shows the gray card. Leave it out "
@@ -71,7 +75,7 @@ def _load_gray_card(values: Values) -> Capture | None:
 
 def load_space(value: object) -> Space:
     text = name_or_file(value)
-    if text.lower() in SPACES or not (Path(text).exists() or Path(text).suffix[1:2].isalpha()):
+    if text.lower() in SPACES or not _means_a_file(Path(text)):
         return space_named(text.lower())
     return read_space(Path(text))
 

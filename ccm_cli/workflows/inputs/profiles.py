@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.colorimetry.spaces import ICC_D50, Space, adaptation, xy_to_xyz
+from ccm_cli.colorimetry.spaces import ICC_D50, adaptation
 from ccm_cli.errors import CcmError, Notice, naming, spelled
 from ccm_cli.formats.files import MEGABYTE, read_bytes
-from ccm_cli.formats.picture.colors import LINEAR_CURVES, Colors, Curves, alike
+from ccm_cli.formats.picture.colors import LINEAR_CURVES, Colors, Curves, alike, chromaticities_to_d50
 from ccm_cli.formats.profile.cms import ProfileStage, linearized
 from ccm_cli.formats.profile.icc import is_exported_profile
 from ccm_cli.models.model import FittedModel
@@ -58,9 +58,7 @@ class Profile:
         if profile := self.data or (colors and colors.profile):
             to_d50: Chain = (ProfileStage(profile, takes_linearized=colors is not None),)
         elif colors and colors.chromaticities:
-            space = Space("", "", colors.chromaticities[:3], colors.chromaticities[3])
-            neutral = xy_to_xyz(colors.neutral) if colors.neutral else space.white
-            to_d50 = (Matrix(adaptation(neutral, ICC_D50) @ space.to_xyz),)
+            to_d50 = (Matrix(chromaticities_to_d50(colors.chromaticities, colors.neutral)),)
         else:
             raise CcmError("it holds a camera's values, which have no colors of their own. It needs a model.")
         return FittedModel(
