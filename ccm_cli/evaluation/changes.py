@@ -132,9 +132,8 @@ def _shifts(terms: Sequence[Term], sizes: Array, errors: Array, count: int) -> l
             shifts.append(Shift(STEP, start, size, abs(size) / error))
             continue
         slope, runs = slope + size, next(ends) - start
-        if (
-            runs < _SHORTEST[DRIFT] and start + runs < count and abs(slope) > abs(slope - size)
-        ):  # over before it could drift
+        is_soon_over = runs < _SHORTEST[DRIFT] and start + runs < count
+        if is_soon_over and abs(slope) > abs(slope - size):
             drift = len(shifts)
             shifts.append(Shift(STEP, start, slope * runs, abs(size) / error))
         elif drift is not None and abs(slope) < 4 * error:

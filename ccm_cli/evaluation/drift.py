@@ -159,8 +159,7 @@ def _winning(change: _Change, odd: Array) -> _Change:
 
 def _causes(pair: ShotPair, difference: Difference, noise: Array) -> list[Cause]:
     before, count, centers = pair.before, len(pair.names), pair.centers
-    is_placed = centers is not None and count >= FEWEST_PATCHES
-    terms = even_lighting(centers).terms(centers) if is_placed and centers is not None else np.zeros((count, 3))
+    terms = np.zeros((count, 3)) if centers is None or count < FEWEST_PATCHES else even_lighting(centers).terms(centers)
     shows_black = pair.is_raw and pair.white.max() > 1.15 * pair.white.min()  # else it looks just like glare
     everyone = _Change(pair, terms, (_GLARE, _POWER, *[_BLACK] * bool(shows_black)))
     change = _winning(everyone, odd := _odd_patches(everyone, difference, noise))
@@ -175,8 +174,9 @@ def _causes(pair: ShotPair, difference: Difference, noise: Array) -> list[Cause]
         return float(difference(changed, before).mean())
 
     gains, glare, slope = parameters[_GAINS], float(parameters[_GLARE]), terms @ parameters[_SLOPES]
-    plain = change.predict(np.concatenate([parameters[: _CROSSTALK.start], np.zeros(6), parameters[_GLARE:]]))
-    left = difference(pair.after / np.exp(gains), plain / np.exp(gains))[~odd].mean()
+    unmixed = parameters.copy()
+    unmixed[_CROSSTALK] = 0
+    left = difference(pair.after / np.exp(gains), change.predict(unmixed) / np.exp(gains))[~odd].mean()
     response = float(np.sqrt(max(left**2 - 1.5 * noise.mean() ** 2, 0)))
     imbalance = effect(before * np.exp(gains - np.median(gains)))
     # Other sensitivities move the white too. That is their doing, not a cause of its own.
@@ -188,10 +188,8 @@ def _causes(pair: ShotPair, difference: Difference, noise: Array) -> list[Cause]
         f"{name} {shift:+.1%}" for name, shift in zip(_CHANNELS, balance, strict=True) if abs(shift) >= 5e-4
     )
     if other_filters:
-        same_response = change.predict(
-            np.concatenate([np.full(3, level), parameters[_SLOPES], np.zeros(6), parameters[_GLARE:]])
-        )
-        response = max(float(difference(pair.after, same_response)[~odd].mean()), response)
+        unmixed[_GAINS] = level
+        response = max(float(difference(pair.after, change.predict(unmixed))[~odd].mean()), response)
         message += f", and white moved with it ({shifts})" if shifts else ""
     else:
         size = float(balance[np.argmax(np.abs(balance))])

@@ -14,7 +14,8 @@ from ccm_cli.record import exposure_ratio
 FEWEST_UNITS = 5
 _FAR, _FAR_IN_COLOR = 4.2, 4.5  # in standard deviations, and in multiples of the median unit's difference
 # Under these, a difference is not worth a word, however alike the others are.
-_LEAST, _LEAST_COLOR = (0.03, 0.15, 0.2, 0.25, *[0.015] * 4), 0.3  # of the ratios, stops, black, noise and crosstalk
+_LEAST = (0.03, 0.15, 0.2, 0.25, *[0.015] * 4)  # of the white's ratios, stops, black, noise, paleness and three leaks
+_LEAST_COLOR = 0.3
 _REASONS = (
     "its white's R/G is {:+.1%} off",
     "its white's B/G is {:+.1%} off",

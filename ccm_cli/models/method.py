@@ -36,5 +36,4 @@ class Method:
     unknowns: Callable[[Any], int]  # per channel: the fewest patches that can fix the model
     number: str | None = None  # the option that `-N` sets
     ours: bool = False  # not a published method, so free to correct the shot
-
     takes_subject: bool = False

@@ -133,10 +133,9 @@ class FittedModel:
 
     def expected_in(self, conditions: Conditions) -> Expected | None:
         """None where the model cannot tell its errors."""
-        if not self.expected or not isinstance(self.lights, ChartLights):
-            is_own = white_distance(self._white_in(conditions), self.white_rgb) < SAME_LIGHT
-            return self.expected[0] if self.expected and is_own else None
         white, lamp = self._white_in(conditions), conditions.lamp
+        if not self.expected or not isinstance(self.lights, ChartLights):
+            return self.expected[0] if self.expected and white_distance(white, self.white_rgb) < SAME_LIGHT else None
         at = self.lights.nearest_shot(white, lamp) if conditions.adapt else 0
         errors = self.lights.shots[at].errors_under(white, lamp, adapt=conditions.adapt)
         return None if errors is None else self.expected[at].widened(errors)

@@ -114,7 +114,6 @@ def _cost_of_faults(trained: Trained, linear: Training, *, shaded: bool) -> Arra
     faults = explain(Seen(data.rgb, data.white_rgb, data.xyz, data.white_xyz, data.centers, data.rendered), expected)[0]
     # The light's slope has a part of its own, and so has what only looks like a shadow. A sample may lie in a real one.
     faults = [each for each in faults if each.kind is not Kind.SLOPE and (shaded or each.kind is not Kind.SHADOW)]
-    colors = (
-        apply_chain(trained.own_stages, rgb) for rgb in (data.rgb, data.rgb - sum(each.change for each in faults))
-    )
-    return np.sqrt(np.mean(delta_e("de00", next(colors), next(colors), data.white_xyz) ** 2, keepdims=True))
+    as_shot = apply_chain(trained.own_stages, data.rgb)
+    mended = apply_chain(trained.own_stages, data.rgb - sum(each.change for each in faults))
+    return np.sqrt(np.mean(delta_e("de00", as_shot, mended, data.white_xyz) ** 2, keepdims=True))

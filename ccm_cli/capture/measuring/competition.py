@@ -39,12 +39,10 @@ class _Account:
     def __init__(self, residual: Array, granted: Array, noises: Array) -> None:
         self.residual, self.granted, self.noises = residual, granted, noises
         self.axes, lengths, _ = np.linalg.svd(granted, full_matrices=False)
-        self.taken = lengths**2 / (lengths**2 + self.noises[:, None] ** 2)  # (noises, k)
+        self.taken = lengths**2 / (lengths**2 + noises[:, None] ** 2)  # (noises, k)
         self.along = residual @ self.axes
-        self.misfit = (residual @ residual - self.taken @ self.along**2) / self.noises**2
-        self.cost = 2 * len(residual) * np.log(self.noises) + np.log1p(lengths**2 / self.noises[:, None] ** 2).sum(
-            axis=1
-        )
+        self.misfit = (residual @ residual - self.taken @ self.along**2) / noises**2
+        self.cost = 2 * len(residual) * np.log(noises) + np.log1p(lengths**2 / noises[:, None] ** 2).sum(axis=1)
 
     def best_form(self, patterns: Array, family: Family) -> tuple[float, int]:
         """Of (forms, rows, amounts), with the evidence for the whole family."""
@@ -119,13 +117,12 @@ def explain(seen: Seen, expected: Expectation) -> tuple[list[Explanation], float
         return (whitening @ patterns)[..., rows, :, :].reshape(*patterns.shape[:-3], 4 * len(rows), -1)
 
     residual = flat(np.column_stack([seen.balanced - colors, tilts])[..., None])[:, 0]
-    usual, families = (
-        flat(usual_patterns(seen, expected, colors)),
-        {each: flat(each.patterns) for each in rivals(seen, expected, colors)},
-    )
+    usual = flat(usual_patterns(seen, expected, colors))
+    families = {each: flat(each.patterns) for each in rivals(seen, expected, colors)}
     if seen.tilts is None:
-        residual, usual = (each[np.arange(len(residual)) % 4 < 3] for each in (residual, usual))
-        families = {family: each[:, np.arange(each.shape[1]) % 4 < 3] for family, each in families.items()}
+        is_color = np.arange(len(residual)) % 4 < 3
+        residual, usual = residual[is_color], usual[is_color]
+        families = {family: each[:, is_color] for family, each in families.items()}
 
     contest = Contest(residual, usual, families, _NOISES)
     winners = contest.winners()

@@ -179,11 +179,11 @@ def _unexplained_notice(error: float) -> Notice:
     return Notice("unexplained", message)
 
 
-def _shadow_notices(findings: LightingSurvey, names: Sequence[str]) -> list[Notice]:
-    lighting = findings.lighting
+def _shadow_notices(survey: LightingSurvey, names: Sequence[str]) -> list[Notice]:
+    lighting = survey.lighting
     if lighting.shadow is None:
         return []
-    shaded = [names[row] for row in np.flatnonzero(lighting.shadow.shaded(lighting.places(findings.centers))).tolist()]
+    shaded = [names[row] for row in np.flatnonzero(lighting.shadow.shaded(lighting.places(survey.centers))).tolist()]
     message = (
         f"a shadow takes {lighting.shadow.depth:.0%} of the light from {len(shaded)} patches: {some_of(shaded)}. "
         "Shoot the chart again, all in one light"
@@ -220,12 +220,12 @@ class Glare:
         return Notice("glare", message + other_cause * self.may_be_black)
 
 
-def _offset_of(findings: LightingSurvey, white_rgb: Array, frame: Frame) -> Glare | Notice | None:
+def _offset_of(survey: LightingSurvey, white_rgb: Array, frame: Frame) -> Glare | Notice | None:
     """What all the patches of a linear shot have too much, or too little: glare, or else a wrong black level."""
-    pedestal = find_pedestal(findings, white_rgb)
+    pedestal = find_pedestal(survey, white_rgb)
     if pedestal and _can_be_black(frame, pedestal):
         return Notice("black-level", _wrong_black(frame, pedestal))
-    glare = findings.lighting.glare
+    glare = survey.lighting.glare
     if (mean := float(glare.mean())) < -_STRONG_GLARE:
         cause = "Is the black level too high?"
         if frame.black_level == 0 and not _has_dark_frame(frame):

@@ -25,18 +25,18 @@ class Pedestal:
     deviation: float
 
 
-def find_pedestal(findings: LightingSurvey, white_rgb: Array) -> Pedestal | None:
+def find_pedestal(survey: LightingSurvey, white_rgb: Array) -> Pedestal | None:
     """None unless a pedestal explains the patches' offset far better than tinted glare does."""
-    offset, unit = findings.unshrunk.glare, 1 / white_rgb / np.mean(1 / white_rgb)
+    offset, unit = survey.unshrunk.glare, 1 / white_rgb / np.mean(1 / white_rgb)
     size = float(offset.mean())
-    if abs(float(findings.lighting.glare.mean())) < _LEAST:
+    if abs(float(survey.lighting.glare.mean())) < _LEAST:
         return None
     # The offset is measured against a white that holds it too, and glare has the color of the white without it.
     gray = (1 - offset) / np.mean(1 - offset)
 
     def account(shape: Array, spread: Array) -> tuple[float, float, float]:
         """The logarithm of the likelihood that the offset has this shape, and its amount and deviation if so."""
-        covariance = findings.glare_covariance + spread
+        covariance = survey.glare_covariance + spread
         weights = np.linalg.solve(covariance, shape)
         precision = float(weights @ shape)
         amount = float(weights @ offset) / precision

@@ -11,6 +11,7 @@ from ccm_cli.sensors.characterizing.glance import Glance
 from ccm_cli.sensors.mosaic import middle, smoother
 
 _LEFT_OUT = "so it was left out"
+_STEADY_LAMP = "Use a steady lamp, or an exposure of a whole number of its periods"
 _LIT = 0.15  # of the center's signal. Darker parts are the rim of a fisheye's circle, or too noisy to judge
 _MOST_SPECKS = 0.15  # of the frame. With more, it is a picture of something
 _DETAIL, _BANDS, _UNLIKE, _ONE_SIDED = 0.02, 0.006, 0.04, 0.3  # as shares of the signal
@@ -85,12 +86,11 @@ def clipped_flat(flat: Glance) -> Notice:
 
 def flickering(change: float, is_used: bool) -> Notice:
     message = f"its level is {change:+.1%} off that of the flats beside it{f', {_LEFT_OUT}' * (not is_used)}"
-    return Notice("flicker", f"{message}. Use a steady lamp, or an exposure of a whole number of its periods")
+    return Notice("flicker", f"{message}. {_STEADY_LAMP}")
 
 
 def _bands(size: float) -> Notice:
-    message = f"it has bands of {size:.1%} along its rows, {_LEFT_OUT}"
-    return Notice("flicker", f"{message}. Use a steady lamp, or an exposure of a whole number of its periods")
+    return Notice("flicker", f"it has bands of {size:.1%} along its rows, {_LEFT_OUT}. {_STEADY_LAMP}")
 
 
 def _not_flat(what: str) -> Notice:
@@ -105,6 +105,11 @@ def _relative(flat: Glance, black: Array) -> tuple[Array, float]:
     return green / center, (noise + 0.2) / center
 
 
+def _judgeable(flats: Sequence[Glance], blacks: Mapping[Glance, Array]) -> dict[Glance, tuple[Array, float]]:
+    """Each as `_relative` has it, but for those that are too dim to judge, and to give shading."""
+    return {flat: found for flat in flats if (found := _relative(flat, blacks[flat]))[1] < 0.1}
+
+
 def _detail(flat: Glance, shape: Array) -> Array:
     """What is too sharp for shading, and is no band. Near the rim of a fisheye's circle it is 0."""
     down, across = (smoother(flat.mosaic.centers(axis), flat.mosaic.centers(axis), 0.05) for axis in (0, 1))
@@ -116,8 +121,7 @@ def _detail(flat: Glance, shape: Array) -> Array:
 
 def by_themselves(flats: Sequence[Glance], blacks: Mapping[Glance, Array]) -> tuple[dict[Glance, Notice], list[Notice]]:
     """The flats to leave out, and remarks on what they all share, which may belong to the camera."""
-    seen = {flat: found for flat in flats if (found := _relative(flat, blacks[flat]))[1] < 0.1}
-    if not seen:  # too dim to judge, and to give shading
+    if not (seen := _judgeable(flats, blacks)):
         return {}, []
     details = {flat: _detail(flat, shape) for flat, (shape, _) in seen.items()}
     shared = np.median([*details.values(), *[0 * next(iter(details.values()))] * (len(seen) == 2)], axis=0)
@@ -131,18 +135,12 @@ def by_themselves(flats: Sequence[Glance], blacks: Mapping[Glance, Array]) -> tu
             bad[flat] = _bands(ripple)
         elif _tilt(shape) > tilt + _ONE_SIDED:
             bad[flat] = _not_flat(f"one side is {np.expm1(_tilt(shape)):.0%} brighter than the other")
-    remarks = {
-        f"shadows or dust on {specks.mean():.1%} of the frame, which the tables blur": 0.005
-        < specks.mean()
-        <= _MOST_SPECKS,
-        f"one side {np.expm1(tilt):.0%} brighter, which is taken as the lens's doing": tilt > _ONE_SIDED
-        and len(bad) < len(seen),
-    }
-    subject, remedy = (
-        "every flat has" if len(seen) > 1 else "the flat has",
-        "Check the lens, the diffuser and its light",
-    )
-    return bad, [Notice("not-flat", f"{subject} {what}. {remedy}") for what, holds in remarks.items() if holds]
+    remarks, subject = [], "every flat has" if len(seen) > 1 else "the flat has"
+    if 0.005 < specks.mean() <= _MOST_SPECKS:
+        remarks.append(f"{subject} shadows or dust on {specks.mean():.1%} of the frame, which the tables blur")
+    if tilt > _ONE_SIDED and len(bad) < len(seen):
+        remarks.append(f"{subject} one side {np.expm1(tilt):.0%} brighter, which is taken as the lens's doing")
+    return bad, [Notice("not-flat", f"{each}. Check the lens, the diffuser and its light") for each in remarks]
 
 
 def _tilt(shape: Array) -> float:
@@ -153,10 +151,8 @@ def _tilt(shape: Array) -> float:
 
 def _ripple(flat: Glance, black: Array, doubt: float, specks: Array) -> float:
     """The size of its bands, or 0."""
-    places, signal = (
-        (np.arange(len(flat.profile)) + 0.5) / len(flat.profile),
-        np.maximum(flat.profile - black.mean(), 1e-3),
-    )
+    signal = np.maximum(flat.profile - black.mean(), 1e-3)
+    places = (np.arange(len(signal)) + 0.5) / len(signal)
     ripple = (np.log(signal) - smoother(places, places, 0.09) @ np.log(signal))[signal > 2 * _LIT * signal.max()]
     is_round = signal.min() < _LIT * signal.max()  # the rows of an image circle are no smooth curve
     bar = _BANDS * (1 + 3 * is_round + specks.any()) + doubt / 4 + 1.5 * flat.row_noise / float(np.median(signal))
@@ -165,8 +161,7 @@ def _ripple(flat: Glance, black: Array, doubt: float, specks: Array) -> float:
 
 def unlike_the_rest(flats: Sequence[Glance], blacks: Mapping[Glance, Array]) -> dict[Glance, Notice]:
     """Of one lamp's flats. It takes three to tell which is the odd one."""
-    seen = {flat: found for flat in flats if (found := _relative(flat, blacks[flat]))[1] < 0.1}
-    if len(seen) < 3:
+    if len(seen := _judgeable(flats, blacks)) < 3:
         return {}
     usual, odd = np.median([shape for shape, _ in seen.values()], axis=0), {}
     for flat, (shape, doubt) in seen.items():

@@ -78,7 +78,7 @@ def sort_frames(glances: Sequence[Glance]) -> Sorted:
     order, stacks = {each: at for at, each in enumerate(glances)}, []
     for stack in found.stacks:
         frames, parts = sorted(stack.frames, key=order.__getitem__), -(-len(stack.frames) // _MOST_FRAMES)
-        stacks += [Stack(frames[at::parts], stack.setting, stack.black, stack.lamp) for at in range(parts)]
+        stacks += [replace(stack, frames=frames[at::parts]) for at in range(parts)]
     return replace(found, stacks=stacks)
 
 
@@ -120,7 +120,7 @@ def _setting_of(flat: Glance) -> Setting:
 def _sort_flats(flats: Sequence[Glance], found: Sorted) -> None:
     blacks = {flat: _black_for(flat, found.stacks) for flat in flats}
     whites = {flat: np.maximum(flat.mosaic.as_rgb(middle(flat.blocks) - blacks[flat]), 1e-3) for flat in flats}
-    clipped = faults.full_flats(flats, blacks) if flats else []
+    clipped = faults.full_flats(flats, blacks)
     bad, notices = faults.by_themselves(flats := [flat for flat in flats if flat not in clipped], blacks)
     flats = _without(flats, bad, found)
     found.notices.extend(notices)

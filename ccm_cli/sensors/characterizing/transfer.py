@@ -111,13 +111,8 @@ def _saturation(flats: Sequence[_Level], black: float, white_level: float) -> fl
     if rising + 1 < len(mean) and mean[rising + 1] > 0.85 * mean[-1] and mean[-1] - black > 0.4 * (white_level - black):
         return float(mean[rising + 1])
     # Too few blocks may be clipped to fill a level. And in a lone frame, full pixels differ as if they were noisy.
-    clipped = [each for each in flats if each.stack.lamp is None]
-    tops = [float(np.quantile(each.mean, 0.99)) for each in clipped]
-    own = (
-        top
-        for top, each in zip(tops, clipped, strict=True)
-        if top > 0.97 * np.quantile(each.stack.frames[0].blocks, 0.999)
-    )
+    tops = {flat.stack: float(np.quantile(flat.mean, 0.99)) for flat in flats if flat.stack.lamp is None}
+    own = (top for stack, top in tops.items() if top > 0.97 * np.quantile(stack.frames[0].blocks, 0.999))
     return max(own, default=None)
 
 
@@ -187,6 +182,7 @@ def _prnu(flats: Sequence[_Level], signals: dict[_Level, Array], darks: Sequence
     if not parts:
         return None
     # The standard's own stack is its one long one.
-    squares, doubts, _ = np.array([each for each in parts if 2 * each[2] >= max(each[2] for each in parts)]).T
+    longest = max(count for *_, count in parts)
+    squares, doubts = np.array([(square, doubt) for square, doubt, count in parts if 2 * count >= longest]).T
     square = np.average(squares, weights=doubts**-2.0)
     return float(100 * np.sqrt(square)) if square > 4 * doubts.min() else None
