@@ -57,9 +57,9 @@ def test_a_code_that_is_only_denied_does_not_count():
     assert set(affirmed(tree)) == {"a", "e"}
 
 
-def test_the_manual_has_one_row_for_each_code_and_no_other():
+def test_the_manual_has_one_entry_for_each_code_and_no_other():
     page = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
-    assert sorted(re.findall(r"(?m)^\| `([^`]+)` \|", page)) == sorted(raised())
+    assert sorted(re.findall(r"(?m)^- `([^`]+)`:", page)) == sorted(raised())
 
 
 def codes(result):

@@ -43,7 +43,7 @@ def binned(frame: Frame, factor: int) -> Array:
 
 def _finite_signal(frame: Frame, rows: slice, columns: slice) -> Array:
     signal = frame.signal(rows, columns)
-    return signal if frame.bounded else np.clip(np.nan_to_num(signal), -1e6, 1e6)
+    return np.clip(np.nan_to_num(signal), -1e6, 1e6) if frame.data.dtype.kind == "f" else signal
 
 
 def _block_means(frame: Frame, rows: slice, columns: slice, factor: int) -> Array:
@@ -53,7 +53,7 @@ def _block_means(frame: Frame, rows: slice, columns: slice, factor: int) -> Arra
     weights = (channels[..., None] == np.arange(3)).astype(np.float32)
     weights /= weights.sum(axis=(0, 1)) * (factor // period)
     # Where black and gain are alike in every block, they can wait until there are few values.
-    waits = frame.gain is None and frame.bounded and max(frame.black.shape[:2]) <= period
+    waits = frame.gain is None and frame.data.dtype.kind == "u" and max(frame.black.shape[:2]) <= period
     values = frame.data[rows, columns] if waits else _finite_signal(frame, rows, columns)
     sums = values.reshape(len(values) // factor, factor // period, period, -1).sum(axis=1, dtype=np.float32)
     if waits:

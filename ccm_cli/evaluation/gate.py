@@ -80,7 +80,8 @@ class Gate:
 
     def gap(self, coverage: Coverage) -> str:
         """Why too little of the chart was measured for a verdict. Empty if enough was."""
-        missing, count = coverage.missing if self.needs_every_row else (), coverage.rows + len(coverage.missing)
+        missing = coverage.missing if self.needs_every_row else ()
+        count = coverage.rows + len(missing)
         judges_outliers = self.presets and len(coverage.outliers) <= _COVERED * count
         left_out = coverage.faulty if judges_outliers else (*coverage.faulty, *coverage.outliers)
         if len(absent := (*left_out, *missing)) <= self.most_excluded * count + 1e-9:

@@ -16,7 +16,7 @@ from ccm_cli.evaluation.gate import Verdict, joint_verdict
 from ccm_cli.evaluation.line import FEWEST_UNITS, Standing, mean_table, standings
 from ccm_cli.formats.captures import Capture, read_header
 from ccm_cli.formats.kinds import MODEL, PATCH_TABLE, UNITS
-from ccm_cli.formats.outputs import claimed, require_folder_name, targets, write_files
+from ccm_cli.formats.outputs import Target, claimed, require_folder_name, targets, write_files
 from ccm_cli.formats.profile.model_json import encode_model
 from ccm_cli.models.model import FittedModel
 from ccm_cli.models.training import Training
@@ -116,7 +116,7 @@ def calibrate_each(
     require_folder_name(folder, "a folder for each unit")
     extracting, own = settings.extracting, targets(*((folder / name, kind) for name, kind in _OWN_FILES.items()))
     extractor = load_extractor(extracting.finding, draw=True)
-    listed = extractor.decoder.inputs_among(inputs, extracting.batch, own)
+    listed = extractor.decoder.inputs_among(inputs, extracting.batch, [*own, *_earlier_units(folder, inputs)])
     groups = {folder / name: places for name, places in _by_unit(listed.found).items()}
     wanted = [*own, *(target for each in groups for target in folder_targets(each))]
     with claimed(wanted, overwrite=extracting.overwrite, folder=folder):
@@ -136,6 +136,13 @@ def calibrate_each(
         line = Line([after[shot] for shot in shots], listed.passed_over, notices, units, golden)
         write_files(files | {folder / "units.csv": table_of_units(line)})
     return line
+
+
+def _earlier_units(folder: Path, inputs: Sequence[Capture]) -> list[Target]:
+    """Their overlays are no captures, where the output lies among the inputs."""
+    is_among = any(isinstance(each, Path) and folder.resolve().is_relative_to(each.resolve()) for each in inputs)
+    units = folder.glob("*/model.json") if is_among else ()
+    return [target for model in units for target in folder_targets(model.parent)]
 
 
 def _fitted(
@@ -202,9 +209,7 @@ def _compared(units: Sequence[Unit], notices: list[Notice]) -> list[Unit]:
     compared = []
     for each in units:
         if each in kinds and each not in found:
-            own, most = (
-                "{} under {} lights".format(*kind).replace("1 lights", "one light") for kind in (kinds[each], usual)
-            )
+            own, most = (f"{name} under {'one light' if n == 1 else f'{n} lights'}" for name, n in (kinds[each], usual))
             each = replace(each, failure=f"it is {own}, and most are {most}")
         compared.append(replace(each, standing=found.get(each)))
     notices += [Notice("odd-unit", each.reason).about(each.folder.name) for each in compared if each.status == OUTLIER]

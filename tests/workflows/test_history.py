@@ -14,7 +14,8 @@ import ccm_cli
 from benchmarks import watching
 from ccm_cli.evaluation.changes import course_of
 from ccm_cli.workflows.inputs.sources import load_camera
-from tests.support import ROOT
+from tests.support import OLD_CHART, ROOT
+from tests.support import shoot as shoot_dng
 
 CHART = watching.clean_chart(load_camera("nikon-d5100"))
 JUDGE = "evaluate golden.json --baseline golden.csv --history runs.csv --json"
@@ -262,3 +263,10 @@ def test_line_ends_a_rounded_serial_and_failed_nights_do_not_end_an_alarm(ccm, n
     Path("runs.csv").write_text(text)
     run = ccm("trend runs.csv --fail-on-change --json", code=1)
     assert [each["runs"] for each in run.json["stretches"]] == [20] and run.warnings == ["not-measured"]
+
+
+def test_another_reference_starts_another_stretch(ccm):
+    ccm(f"calibrate {shoot_dng('golden.dng')} {OLD_CHART} -m lcc --cv none -o golden")
+    for night, chart in enumerate(("", OLD_CHART, "--chart colorchecker24"), 1):
+        ccm(f"evaluate golden {shoot_dng('night.dng', seed=night)} {chart} --history runs.csv")
+    assert [row["options"][:10] for row in rows()] == ["", "", "reference="]

@@ -13,6 +13,7 @@ from PIL import Image
 
 import ccm_cli
 from ccm_cli.capture.regions import Polygon
+from ccm_cli.formats.settings.regions import regions_of_mask
 from tests.frames import REGIONS, jpeg, raw, sample_error, seen
 from tests.support import OLD_CHART, counts, mosaic, write_dng
 
@@ -244,3 +245,9 @@ def test_a_small_region_reads_the_same_whether_or_not_the_whole_picture_is_devel
     regions, model = [{"name": "a", "x": 31, "y": 333, "width": 40, "height": 51}], model_file() if is_raw else None
     (quick,), (whole,) = (ccm_cli.measure(name, regions, model, overlay=overlay) for overlay in (None, "overlay.png"))
     assert quick == whole and 0 < quick["clipped"] < quick["pixels"]
+
+
+def test_colors_of_16_bits_that_differ_little_are_regions_of_their_own():
+    mask = np.uint16([[(300, 0, 0), (400, 0, 0), (0, 3, 0), (0, 0, 0)]])
+    assert [each.name for each in regions_of_mask(mask)] == ["#000000030000", "#012c00000000", "#019000000000"]
+    assert [each.name for each in regions_of_mask(np.uint16([[(65535, 32896, 0)]]))] == ["#ff8000"]

@@ -84,3 +84,9 @@ def test_a_unit_that_fails_a_limit_is_no_part_of_the_golden_model(ccm):
 @pytest.mark.parametrize("seed", range(8))
 def test_only_the_bad_units_of_a_simulated_line_are_named(seed):
     assert all(bool(fault) == named for fault, named in watching.line_of_units(seed))
+
+
+def test_a_line_can_be_calibrated_again_into_its_own_folder(ccm):
+    shoot("a"), shoot("b", seed=1)
+    for _ in range(2):
+        assert len(ccm(EACH.replace("-o line", "-r -o in/line")).json["results"]) == 2

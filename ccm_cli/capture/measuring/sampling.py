@@ -54,7 +54,7 @@ def sample_patch(frame: Frame, center: Array, axes: Array, levels: Array) -> Pat
             picked, plane, codes = window, signal[..., channel], stored[..., channel]
         else:
             picked, plane, codes = window & frame.tiled(frame.pattern == channel, rows, columns), signal, stored
-        if not frame.bounded:
+        if frame.data.dtype.kind == "f":
             picked = picked & np.isfinite(plane)
         picks.append(at := np.flatnonzero(picked))
         channels.append((plane.take(at), cell_of.take(at), codes.take(at) >= levels[channel]))

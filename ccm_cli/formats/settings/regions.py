@@ -72,8 +72,15 @@ def regions_of_mask(mask: Array) -> list[Region]:
         planes = planes * (alpha > 0)[..., None] if planes[alpha > 0].any() or alpha.all() else alpha[..., None]
     if (planes == planes[..., :1]).all():
         return mask_parts(planes[..., 0].astype(np.int64))
-    codes = (planes >> 8 if planes.dtype == np.uint16 else planes).astype(np.int32)
-    return mask_parts(codes[..., 0] << 16 | codes[..., 1] << 8 | codes[..., 2], "#{:06x}")
+    codes = _packed(planes >> 8 if planes.dtype == np.uint16 else planes, 8)
+    # Colors of 16 bits may differ from each other, or from black, only in their low bytes.
+    if planes.dtype == np.uint16 and len(np.union1d(codes, 0)) < len(np.union1d(whole := _packed(planes, 16), 0)):
+        return mask_parts(whole, "#{:012x}")
+    return mask_parts(codes, "#{:06x}")
+
+
+def _packed(planes: Array, bits: int) -> Array:
+    return planes.astype(np.int64) @ (1 << bits * np.array([2, 1, 0]))
 
 
 def regions_of(document: dict[str, Any], source: object) -> list[Region]:

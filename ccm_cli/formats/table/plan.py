@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 
 from ccm_cli.errors import CcmError, shorten
 from ccm_cli.formats.delimited import parse_sheet
-from ccm_cli.formats.files import MEGABYTE, read_bytes, shared_folders
+from ccm_cli.formats.files import MEGABYTE, read_bytes, same_file, shared_folders
 from ccm_cli.formats.kinds import refuse_other_kind
 from ccm_cli.formats.text import decode, header_key
 
@@ -45,6 +45,8 @@ class Names:
         alike = self._by_stem.get(named.name.casefold(), [])
         if same := [path for path in alike if os.path.abspath(path) == os.path.abspath(text)]:
             return same
+        if os.path.exists(text) and len(named.parts) > 1:  # it names a file that is there, so no namesake will do
+            alike = [path for path in alike if same_file(path, Path(text))]
         shared = [shared_folders(named, path) for path in alike]
         return [path for path, count in zip(alike, shared, strict=True) if count == max(shared)]
 

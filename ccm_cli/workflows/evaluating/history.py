@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import xxhash
 
+from ccm_cli.charts.chart import Chart
 from ccm_cli.errors import CcmError
 from ccm_cli.formats.captures import InMemory
 from ccm_cli.formats.picture.stamp import file_digest
@@ -47,13 +48,22 @@ def _baseline_id(baseline: Input | None, judge: Judge) -> str:
     return "b" + capture_id(judge.baseline.shot if by_values else baseline)[1:]
 
 
-def _options(judge: Judge, decode: DecodeOptions) -> str:
+def _reference(subject: FittedModel | Profile, chart: Chart | None) -> list[str]:
+    """Other true colors than the model's change every error."""
+    own = subject.chart.reference.xyz if isinstance(subject, FittedModel) and subject.chart else np.zeros(0)
+    if chart is None or (own.shape == chart.reference.xyz.shape and np.allclose(own, chart.reference.xyz, atol=1e-5)):
+        return []
+    return [f"reference={_id('r', chart.reference.xyz.round(4).tobytes())}"]
+
+
+def _options(judge: Judge, decode: DecodeOptions) -> list[str]:
     """Those that change the figures. Dark frames and flats may be new each night."""
     shooting = changed_from_defaults(judge.shooting)
     given = {"normalize": judge.normalize} if judge.normalize != "none" else {}
     levels = {name: getattr(decode, name) for name in decode.overridden}
+    levels |= {"gain_map": decode.gain_map} if decode.gain_map != "auto" else {}
     frames = [name for name in ("dark", "flat", "sensor_data") if getattr(decode, name)]
-    return " ".join([*(f"{name}={value}" for name, value in (given | shooting | levels).items()), *frames])
+    return [*(f"{name}={value}" for name, value in (given | shooting | levels).items()), *frames]
 
 
 def history_rows(
@@ -62,6 +72,7 @@ def history_rows(
     judge: Judge,
     decode: DecodeOptions,
     baseline: Input | None,
+    chart: Chart | None,
 ) -> list[Row]:
     if isinstance(subject, FittedModel):
         name, content = f"{subject.spec} of {subject.capture.capture or subject.table_name}", encode_model(subject)
@@ -73,7 +84,7 @@ def history_rows(
         "model_id": _id("m", content),
         "baseline": "" if baseline is None else str(baseline),
         "baseline_id": _baseline_id(baseline, judge),
-        "options": _options(judge, decode),
+        "options": " ".join([*_options(judge, decode), *_reference(subject, chart)]),
         "judged": datetime.now(UTC).isoformat(timespec="seconds"),
     }
     rows: list[Row] = []

@@ -110,7 +110,7 @@ def evaluate(
     outputs = [*wanted, *targets((settings.history, HISTORY))]
     listed = inputs_among(given, decoder.suffixes, batch, outputs, used, finished=subject == Profile(), tables=True)
     listed = replace(listed, passed_over=[each for each in listed.passed_over if each.input != baseline])
-    extractor = None
+    extractor, chart = None, None
     if not all(_is_table(item) for item in (*listed.found, baseline) if item is not None):
         named = finding.chart, finding.reference, finding.illuminant
         chart, remarks = load_chart(*named) if isinstance(subject, Profile) else chart_for_model(subject, *named)
@@ -135,15 +135,13 @@ def evaluate(
         if subject != Profile():  # a finished picture has no light to name
             notices += other_light_notice([each.input for each in outcomes if each.value and each.value.in_other_light])
         if path := settings.history:
-            rows, replaced = history_rows(outcomes, subject, judge, finding.decode, baseline), list[Row]()
+            rows, replaced = history_rows(outcomes, subject, judge, finding.decode, baseline, chart), list[Row]()
             update(path, HISTORY, partial(with_rows, path, rows, replaced), overwrite=settings.overwrite)
             message = "the history had this very shot, and its row was replaced. Was a new one to be taken?"
             notices += [
                 Notice("judged-before", message).about(some_of(str(row["capture"]) for row in replaced))
             ] * bool(replaced)
-        run = EvaluationRun(
-            outcomes, listed.passed_over, notices, subject, settings, extractor.chart if extractor else None
-        )
+        run = EvaluationRun(outcomes, listed.passed_over, notices, subject, settings, chart)
         write_files(encoded(wanted, run))
     return run
 

@@ -1,6 +1,7 @@
 import cv2
 import numpy as np
 import pytest
+import tifffile
 
 from benchmarks import finder
 from benchmarks.shots import many_cameras, miss, pictures
@@ -133,3 +134,13 @@ def test_a_layout_with_two_panels(ccm, tmp_path):
     ccm("calibrate shot.tif --chart layout.yaml -m lcc -o out")
     assert read_patches("out/patches.csv").rgb == pytest.approx(table.rgb, abs=1e-4)
     assert ccm("evaluate out/model.json shot.tif --json").result["stats"]["n"] == 24
+
+
+@pytest.mark.parametrize("levels", ["", "--white-level 1"])
+def test_values_that_are_no_numbers_hide_no_chart(ccm, levels):
+    picture, centers = scene()
+    (x, y), floats = centers[8].astype(int), picture.astype(np.float32)
+    floats[y, x, 1] = floats[3, 3, 0] = np.nan
+    tifffile.imwrite("shot.tif", floats, photometric="rgb")
+    ccm(f"extract shot.tif {levels} -o patches.csv")
+    assert read_patches("patches.csv").rgb[8] == pytest.approx(picture[y, x], rel=1e-4)

@@ -16,6 +16,7 @@ import tifffile
 
 import ccm_cli
 from benchmarks.cards import WHOLE_CARD, Take, by_hand, sample_error, shoot
+from ccm_cli.formats.table.plan import Names
 from ccm_cli.workflows.extract import Extractor
 from tests.frames import jpeg, seen
 from tests.support import OLD_CHART, statuses
@@ -272,3 +273,12 @@ def test_a_killed_run_is_completed_and_a_cluster_gives_the_same_bytes(ccm, whole
         with dask("worker", address := json.loads(file.read_text())["address"], "--nthreads", "2"):
             ccm(QUICK, "--scheduler", address)
     assert {name: content for name, content in contents("out").items() if name != "summary.csv"} == right
+
+
+def test_a_plan_that_names_another_folders_file_does_not_mean_its_namesake(tmp_path):
+    for day in ("day1", "day2"):
+        (tmp_path / day).mkdir()
+        (tmp_path / day / "1.dng").touch()
+    names = Names([own := tmp_path / "day1" / "1.dng"])
+    assert names.candidates(str(tmp_path / "day2" / "1.dng")) == []
+    assert names.candidates(str(tmp_path / "moved away" / "1.dng")) == names.candidates("1") == [own]
