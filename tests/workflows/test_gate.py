@@ -16,6 +16,8 @@ import pytest
 from benchmarks.shots import pictures
 from ccm_cli import evaluate, extract, fit, read_patches, write_patches
 from ccm_cli.colorimetry import datasets
+from ccm_cli.evaluation.evidence import Coverage
+from ccm_cli.evaluation.gate import Gate
 from ccm_cli.formats.settings.limits import presets, read_limits
 from ccm_cli.patches import concatenate
 from tests.support import OLD_CHART, ROOT, de00, scene, shoot, simulated
@@ -293,3 +295,9 @@ def test_in_another_light_the_baseline_is_corrected_alike(gate, light):
     same, dimmer = gate("1.dng 2.dng --baseline 0.dng", light).json["results"]
     assert same["drift"]["within_noise"] and not same["causes"]
     assert [(cause["cause"], round(cause["size"], 2)) for cause in dimmer["causes"]] == [("exposure", -0.32)]
+
+
+def test_missing_rows_do_not_excuse_those_that_were_left_out():
+    missing = tuple(map(str, range(20)))
+    assert Gate().gap(Coverage(4, ("white", "yellow"), (), missing)).startswith("2 of the")
+    assert not Gate().gap(Coverage(4, (), (), missing))
