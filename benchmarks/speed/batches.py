@@ -70,10 +70,11 @@ def throughput(data: Data) -> None:
         publish("raw-folders", ["", "PSNR in dB", "8 DNG, 24 MP, uncompressed", "8 CR2, 8 MP, real, compressed"], rows)
 
         ours = {"**ccm, default model**": ("auto.json",), "ccm, `lcc`": ("lcc.json",)}
+        ours |= {"ccm, `lcc` with `--highlights clip`": ("lcc.json", "--highlights", "clip")}
         peers = {"matrix": "tifffile with `cv2.transform`, a 3×3", "tiff_floor": _FLOOR}
         seconds = timed(_folder_of(work / "shot.tif", 24), ours, list(peers))
         rows = [
-            [label, f"{each:.2f} s", f"{seconds[2] / each:.2f}×"]
+            [label, f"{each:.2f} s", f"{seconds[len(ours)] / each:.2f}×"]
             for label, each in zip([*ours, *peers.values()], seconds, strict=True)
         ]
         publish("tiff-folders", ["24 TIFF, 24 MP", "Time", "Speed over the script's"], rows)
