@@ -54,8 +54,10 @@ def _levels_and_noise(frame: Frame) -> tuple[Array, float]:
     )
     steps = np.abs(signal[:, 6:] - signal[:, :-6])  # in the usual patterns, these have one color
     parts = (*(signal[channels == channel] for channel in range(3)), steps)
-    *levels, noise = (float(np.minimum(part, quantile(part.ravel(), 0.95)).mean()) for part in parts)
-    return np.array(levels), noise
+    *levels, noise = (
+        np.minimum(part, quantile(part.ravel()[:: part.size // 20_000 | 1], 0.95)).mean() for part in parts
+    )
+    return np.array(levels, float), float(noise)
 
 
 def _shows_light(blocks: Array, side: int, noise: float, step: float) -> bool:
