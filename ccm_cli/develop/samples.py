@@ -79,6 +79,6 @@ def _clipped_as_stored(frame: Frame, levels: Array) -> Array:
     clipped = frame.data >= frame.by_channel(levels)
     if frame.pattern is None:
         return np.asarray((clipped | (frame.data <= 0) if frame.bounded and frame.colors else clipped).any(axis=2))
-    import cv2
-
-    return cv2.dilate(clipped.view(np.uint8), np.ones((3, 3), np.uint8)) > 0  # a sample's neighbors take its color
+    around = np.pad(clipped, 1)  # a sample's neighbors take its color
+    around = around[:-2] | around[1:-1] | around[2:]
+    return np.asarray(around[:, :-2] | around[:, 1:-1] | around[:, 2:])

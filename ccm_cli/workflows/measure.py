@@ -12,7 +12,6 @@ import numpy as np
 
 from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
-from ccm_cli.capture.measuring import overlay
 from ccm_cli.capture.regions import Region, rows_of
 from ccm_cli.colorimetry.spaces import ICC_D50, adaptation, display_colors, space_named
 from ccm_cli.develop.picture import Rendering
@@ -198,6 +197,8 @@ class Measurer:
         )
 
     def _drawn(self, canvas: Canvas, regions: Sequence[Region], title: str) -> Array:
+        from ccm_cli.capture.measuring import overlay  # OpenCV is slow to import, and only drawing needs it
+
         zoom = _OVERLAY_SIDE / max(canvas.size)
         rows, columns = ((np.arange(max(1, round(side * zoom))) / zoom).astype(int) for side in canvas.size)
         small = np.nan_to_num(canvas.pixels[rows[:, None], columns, :3]).astype(float)

@@ -48,9 +48,10 @@ class Finder:
 
 def spoil(rawpy):
     def imread(file, read=rawpy.imread):
-        if file.getvalue().endswith(b"crash"):
+        content = open(file, "rb").read() if isinstance(file, str) else file.getvalue()
+        if content.endswith(b"crash"):
             ctypes.string_at(1)
-        if file.getvalue().endswith(b"hang"):
+        if content.endswith(b"hang"):
             time.sleep(999)
         return read(file)
     rawpy.imread = imread

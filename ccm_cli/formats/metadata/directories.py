@@ -19,6 +19,7 @@ Content = bytes | mmap.mmap
 Entry = tuple[int, bytes]  # a type, and values in little-endian order
 
 MAX_VALUE_BYTES = 16 * MEGABYTE
+SUBDIRECTORIES = 330  # the tag
 ORDERS = {b"II": "<", b"MM": ">"}
 _MAX_ENTRIES, _MAX_INTEGERS = 4096, 1 << 16
 _NUMBERS = {1: "u1", 3: "u2", 4: "u4", 5: "u4", 8: "i2", 9: "i4", 10: "i4", 11: "f4", 12: "f8", 13: "u4", 16: "u8"}

@@ -25,6 +25,7 @@ from ccm_cli.capture.frame import (
 )
 from ccm_cli.errors import CcmError, Notice
 from ccm_cli.formats.files import reason
+from ccm_cli.formats.metadata.directories import Content
 from ccm_cli.formats.raw import dng_color, dng_samples, dng_steps, libraw
 from ccm_cli.formats.raw.dng_opcodes import Opcode, Skipped, parse_opcodes
 from ccm_cli.formats.raw.dng_tags import LINEAR, MOSAIC, content, number, numbers
@@ -43,13 +44,16 @@ _MOST_PAGES = 16
 _HIGHEST_LEVEL = 1e12
 
 
-def read_dng(data: bytes, path: Path, settings: CameraSettings) -> Frame | None:
+def read_dng(data: Content, path: Path, settings: CameraSettings) -> Frame | None:
     """None if the file has no directory of raw data."""
     import tifffile
 
     try:
         # tifffile's objects refer to each other, and would keep the content until the next garbage collection.
-        with io.BytesIO(data) as stream, tifffile.TiffFile(stream) as file:
+        with (
+            io.BytesIO(data) if isinstance(data, bytes) else path.open("rb") as stream,
+            tifffile.TiffFile(stream) as file,
+        ):
             first = file.pages.first
             pages = [*islice(file.pages, _MOST_PAGES), *islice(first.pages or (), _MOST_PAGES)]
             raws = [page for page in pages if int(page.photometric) in (MOSAIC, LINEAR)]
@@ -65,7 +69,7 @@ def read_dng(data: bytes, path: Path, settings: CameraSettings) -> Frame | None:
         raise CcmError(f"{path}: the RAW file is truncated or damaged ({reason(error)}). Copy it again.") from None
 
 
-def _frame(first: Any, page: Any, data: bytes, path: Path, settings: CameraSettings) -> Frame:
+def _frame(first: Any, page: Any, data: Content, path: Path, settings: CameraSettings) -> Frame:
     pattern = _pattern(page, path)
     dng_samples.check_layout(page, data, path)
     lists = _opcode_lists(page, pattern is not None, path)

@@ -11,6 +11,7 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.errors import CcmError
 from ccm_cli.formats.files import check_pixels
+from ccm_cli.formats.metadata.directories import Content
 from ccm_cli.formats.raw.dng_tags import number, numbers
 
 UNCOMPRESSED, LOSSLESS_JPEG, LOSSY_JPEG, _JPEG_XL = 1, 7, 34892, 52546
@@ -22,7 +23,7 @@ _FAR_PREDICTORS = {34892: 2, 34893: 4}  # each value is stored less the one this
 _ZEROS_AT_THE_END = 1024
 
 
-def check_layout(page: Any, data: bytes, path: Path) -> None:
+def check_layout(page: Any, data: Content, path: Path) -> None:
     """Refuse what cannot be decoded, and sizes that the file cannot hold, before any memory is taken for them."""
     compression, blocks = int(page.compression), numbers(page, _SUB_TILES)
     if compression not in _COMPRESSIONS or (blocks is not None and (blocks != 1).any()):
@@ -45,7 +46,7 @@ def check_layout(page: Any, data: bytes, path: Path) -> None:
             raise CcmError(f"{path}: the RAW file is truncated or damaged (a part of it is lost). Copy it again.")
 
 
-def _is_whole_jpeg(data: bytes, start: int, end: int, most_samples: int) -> bool:
+def _is_whole_jpeg(data: Content, start: int, end: int, most_samples: int) -> bool:
     """The decoders make up what is missing, and take memory for whatever size the JPEG's own header claims."""
     tail = data[max(start, end - _ZEROS_AT_THE_END) : end]
     if data[start : start + 2] != b"\xff\xd8" or (not any(tail) and data.find(b"\xff\xd9", start, end) < 0):
@@ -73,7 +74,7 @@ def has_wide_tiles(page: Any) -> bool:
     return bool(page.is_tiled and 5 * page.tilewidth > page.imagewidth)
 
 
-def decoded(page: Any, data: bytes) -> Array:
+def decoded(page: Any, data: Content) -> Array:
     """(height, width) or (height, width, 3), in uint16 or float32, margins included."""
     distance = _FAR_PREDICTORS.get(int(page.predictor))
     if distance:  # tifffile cannot undo these

@@ -2,9 +2,9 @@
 
 import struct
 
-from ccm_cli.formats.metadata.directories import Directory, main_directory
+from ccm_cli.formats.metadata.directories import SUBDIRECTORIES, Directory, main_directory
 
-_SUBDIRECTORIES, _STRIPS, _TILES = 330, (273, 279), (324, 325)
+_STRIPS, _TILES = (273, 279), (324, 325)
 _MOST_DIRECTORIES = 32
 _MOST_PIXELS_PER_BYTE = 4  # anything denser is a preview
 
@@ -45,7 +45,7 @@ def _end_of_strips(main: Directory, pixels: int) -> int | None:
         if not waiting:
             break
         directory = waiting.pop(0)
-        places = [*directory.integers(_SUBDIRECTORIES)[:8], directory.following]
+        places = [*directory.integers(SUBDIRECTORIES)[:8], directory.following]
         waiting += [directory.at(place) for place in places if place]
         for starts, counts in (_STRIPS, _TILES):
             parts = list(zip(directory.integers(starts), directory.integers(counts), strict=False))

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import mmap
 import os
 import re
 import sys
@@ -27,6 +28,7 @@ from ccm_cli.capture.frame import (
 )
 from ccm_cli.errors import CcmError, spelled
 from ccm_cli.formats.files import check_pixels
+from ccm_cli.formats.metadata.directories import Content
 from ccm_cli.formats.metadata.header import setting_of
 from ccm_cli.formats.raw import dng_writer
 from ccm_cli.formats.raw.sensor_kinds import DIAGONAL, NOT_RGB, require_all_colors
@@ -92,10 +94,12 @@ def _decoder_complaints() -> Iterator[list[str]]:
 
 
 @contextlib.contextmanager
-def _opened(data: bytes, path: Path) -> Iterator[Any]:
+def _opened(data: Content, path: Path) -> Iterator[Any]:
     """LibRaw decodes on first use, so its errors can come from anywhere in the block."""
+    # Given a name, LibRaw reads only what it needs. But each system spells names that are not ASCII in its own way.
+    source = str(path) if isinstance(data, mmap.mmap) and str(path).isascii() else io.BytesIO(data[:])
     try:
-        with _decoder_complaints() as complaints, rawpy.imread(io.BytesIO(data)) as raw:
+        with _decoder_complaints() as complaints, rawpy.imread(source) as raw:
             check_pixels(path, raw.sizes.raw_width, raw.sizes.raw_height)
             yield raw
     except (rawpy.LibRawFileUnsupportedError, NotImplementedError):
@@ -182,7 +186,7 @@ def _details(raw: Any) -> ShotDetails:
     )
 
 
-def look_at_dng(data: bytes, path: Path, size: tuple[int, int], *, samples: bool, details: bool) -> DngView:
+def look_at_dng(data: Content, path: Path, size: tuple[int, int], *, samples: bool, details: bool) -> DngView:
     """Empty if LibRaw does not find an image of `size` in it. Asking for samples or details decodes the file."""
     view = DngView()
     try:

@@ -1,5 +1,6 @@
 """Any camera's RAW file as a frame: which reader takes it, and what neither of them may let through."""
 
+import contextlib
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,8 +10,9 @@ from ccm_cli.arrays import Array
 from ccm_cli.capture.frame import Frame
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.errors import CcmError, Notice, spelled
-from ccm_cli.formats.files import MAX_IMAGE_BYTES, read_bytes
+from ccm_cli.formats.files import MAX_IMAGE_BYTES, check_readable, mapped, read_bytes
 from ccm_cli.formats.metadata import exif
+from ccm_cli.formats.metadata.directories import Content, main_directory
 from ccm_cli.formats.metadata.maker_notes import gain_iso, note_of, x_trans_black
 from ccm_cli.formats.raw import dng_tags, libraw
 from ccm_cli.formats.raw.containers import parts_of, raw_header, raw_metadata
@@ -28,12 +30,12 @@ _ENDS_EARLY = "the RAW file is truncated or damaged (its data ends early). Copy 
 
 
 def read_raw(path: Path) -> Frame:
-    data = read_bytes(path, MAX_IMAGE_BYTES)
+    data = _content(path)
     parts, settings = parts_of(data), raw_header(data).settings
-    is_dng = dng_tags.VERSION in parts.main.places or data.startswith(_BIG_TIFF_MARKS)
+    is_dng = dng_tags.VERSION in parts.main.places or data[:4] in _BIG_TIFF_MARKS
     frame = read_dng(data, path, settings) if is_dng else None
     if frame is None:
-        frame = _read_makers_file(data, path, settings, has_header=bool(parts.main.places or settings.camera))
+        frame = _read_makers_file(data[:], path, settings, has_header=bool(parts.main.places or settings.camera))
     _refuse_blank_end(frame, path)
 
     settings, shot = frame.settings, parts.shot or parts.main.linked(exif.EXIF_DIRECTORY)
@@ -43,6 +45,15 @@ def read_raw(path: Path) -> Frame:
             settings = replace(settings, **{name: None})  # type: ignore[arg-type]
     settings = replace(settings, gain_iso=gain_iso(parts.note or note_of(parts.main), settings))
     return replace(frame, settings=settings, metadata=raw_metadata(data).upright(frame.orientation))
+
+
+def _content(path: Path) -> Content:
+    """A DNG whose mosaic is stored as it will be used is mapped, which spares a copy."""
+    check_readable(path, MAX_IMAGE_BYTES)
+    with contextlib.suppress(OSError, ValueError):  # not every file system can map
+        if path.is_file() and dng_tags.has_plain_mosaic(main_directory(data := mapped(path))):
+            return data
+    return read_bytes(path, MAX_IMAGE_BYTES)
 
 
 def _read_makers_file(data: bytes, path: Path, settings: CameraSettings, *, has_header: bool) -> Frame:

@@ -213,5 +213,8 @@ class IsolatedWorkers:
             self._is_closed = True
             for worker in self._busy:
                 worker.kill()
+        for worker in self._idle:  # so that they end at the same time
+            with contextlib.suppress(OSError):
+                worker.orders.close()
         for worker in self._idle:
             worker.stop()

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from ccm_cli import fit
+from ccm_cli.arrays import mapping_of
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.errors import CcmError
 from ccm_cli.formats.raw.reader import read_raw
@@ -112,6 +113,16 @@ def test_it_gives_the_picture_that_was_stored(kind):
     frame = read_raw(MISREAD_BY_1_0[kind]())
     assert np.abs(frame.signal() - (PICTURE if frame.pattern is None else MOSAIC)).max() < 1e-4
     assert not frame.notices
+
+
+@pytest.mark.parametrize("name", ["shot.dng", "Größe 色.dng"])
+def test_only_an_uncompressed_mosaic_is_left_in_its_file(name):
+    plain, packed = (
+        read_raw(dng(counts(MOSAIC), name=name)),
+        read_raw(dng(counts(MOSAIC), codec=LOSSLESS, name="b.dng")),
+    )
+    assert mapping_of(plain.data) and not mapping_of(packed.data)
+    assert np.array_equal(plain.data, counts(MOSAIC)) and np.array_equal(packed.data, counts(MOSAIC))
 
 
 def test_neutral_tags_leave_the_stored_values_alone():

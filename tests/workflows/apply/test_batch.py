@@ -105,11 +105,10 @@ def test_a_bad_file_or_a_crash_never_costs_the_others(ccm, model_file, tmp_path,
     Path("sitecustomize.py").write_text(
         "import ctypes, rawpy\n"
         "read = rawpy.imread\n"
-        "rawpy.imread = lambda file: ctypes.string_at(1) if file.getvalue().endswith(b'crash') else read(file)\n"
+        "rawpy.imread = lambda file: ctypes.string_at(1) if str(file).endswith('b.dng') else read(file)\n"
     )
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    put("in/a.dng", "in/d.dng", "in/e.dng")
-    put("in/b.dng", content=RAW + b"crash")
+    put("in/a.dng", "in/b.dng", "in/d.dng", "in/e.dng")
     put("in/c.dng", content=RAW[:9000])
     run = ccm("apply", model_file(), "in -o out --json", code=3)
     assert statuses(run) == ["written", "failed", "failed", "written", "written"]
