@@ -114,13 +114,11 @@ def by_hand(card: Path, out: Path, frames: Sequence[str]) -> Array:
     from ccm_cli.cli.main import run
 
     for set_up in sorted({name[0] for name in frames}):
-        darks = [f"--dark={path}" for path in sorted(card.glob("dark*"))] * (set_up == "d")
-        chart, model = card / f"{set_up}_chart.dng", out / f"{set_up}.json"
-        ccm_cli.fit(ccm_cli.extract(chart, CHART_NAME, dark=[each[7:] for each in darks] or None), cv="none").save(
-            model
-        )
+        darks = sorted(card.glob("dark*")) if set_up == "d" else []
+        table = ccm_cli.extract(card / f"{set_up}_chart.dng", CHART_NAME, dark=darks or None)
+        ccm_cli.fit(table, cv="none").save(model := out / f"{set_up}.json")
         own = [str(card / name) for name in frames if name[0] == set_up]
-        options = ["--match-exposure", "--exposure=chart", "--jobs=1", "-q", *darks]
+        options = ["--match-exposure", "--exposure=chart", "--jobs=1", "-q", *(f"--dark={path}" for path in darks)]
         assert run(["apply", str(model), *own, "-o", str(out), *options]) == 0
     return sample_error([(out / name).with_suffix(".tif") for name in frames])
 

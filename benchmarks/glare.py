@@ -1,7 +1,5 @@
 """What glare for each channel gains over gray glare, on the real RAW chart shots."""
 
-import re
-
 import numpy as np
 
 from benchmarks.common import Data, in_parallel, publish
@@ -34,9 +32,11 @@ def tinted_glare(data: Data) -> None:
     shots = [picture for picture in pictures(data) if picture.path.parent.name == "raw_charts"]
     shots = [picture for picture in shots if picture.complete and picture.chart == "colorchecker24"]
     errors = np.array(in_parallel(_both, [(picture,) for picture in shots]))
-    names = [re.sub(r"_(\d+x\d+.*|bggr16)", "", picture.path.stem) for picture in shots]
-    rows = [
-        [name, gray, tinted, f"{round(100 * (tinted / gray - 1)):+d}%"]
-        for name, (gray, tinted) in zip([*names, "mean"], [*errors, errors.mean(axis=0)], strict=True)
-    ]
+    order = np.argsort(errors[:, 1] / errors[:, 0], kind="stable")
+    shown = {
+        f"The mean of {len(shots)}": errors.mean(axis=0),
+        "That which gains most": errors[order[0]],
+        "That which loses most": errors[order[-1]],
+    }
+    rows = [[name, gray, tinted, f"{tinted / gray - 1:+.0%}"] for name, (gray, tinted) in shown.items()]
     publish("tinted-glare", ["Shot", "Gray glare", "Glare for each channel", "Change"], rows)

@@ -54,7 +54,7 @@ def find_chart(survey: Survey, chart: Chart, others: Others = tuple) -> Grid:
     if sightings:
         regions = " or ".join(f"{spelled('region')} {_region(sighting)}" for sighting in sightings)
         marks = np.vstack([sighting.centers for sighting in sightings])
-        raise ChartNotFound(f"{len(sightings)} charts are in view. Choose one with {regions}.", marks)
+        raise ChartNotFound(f"at least {len(sightings)} charts are in view. Choose one with {regions}.", marks)
     marks = np.vstack([np.zeros((0, 2)), *(survey.cells.centers[array.members] for array in survey.arrays[:3])])
     raise ChartNotFound(f"no {chart.layout.name} chart was found: {_what_was_seen(survey, chart, others())}", marks)
 

@@ -70,7 +70,6 @@ def _placed(
     # The names of a chart that is sold stand for its colors, so its shape is not enough.
     if not (seen or (known and is_builtin(layout))) and (grid := place_by_shape(survey, layout)):
         return layout, grid, notices
-    what = (
-        f"{len(seen)} charts are in view" if seen else f"no {layout.name if is_named else 'grid of patches'} was found"
-    )
+    what = f"no {layout.name if is_named else 'grid of patches'} was found"
+    what = f"at least {len(seen)} charts are in view" if seen else what
     raise CcmError(f"{path}: {what} in this reference. Check {spelled('chart')}, or crop the picture to the card.")
