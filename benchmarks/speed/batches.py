@@ -82,7 +82,7 @@ def throughput(data: Data) -> None:
 
 def _peak_megabytes(*command: str | Path) -> float:
     """The sum of each process's own peak, which is never less than their peak together."""
-    process, peaks = psutil.Popen(command, stdout=subprocess.DEVNULL), {}
+    process, peaks = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL), {}
     while process.poll() is None:
         for member in [process, *process.children(recursive=True)]:
             try:

@@ -11,7 +11,7 @@ from ccm_cli.capture.frame import Box, Frame, stored_view
 from ccm_cli.transform.engine.render import Renderer, spread
 from ccm_cli.transform.engine.task import ALIGNMENT, Counts
 
-_HELD_BYTES = 8 << 20  # of a mapped input, before what has been worked on is given back
+_HELD_BYTES = 2 << 20  # of a mapped input, before what has been worked on is given back
 _REACH = 32  # rows beside a band that the kernel may read
 
 

@@ -33,7 +33,7 @@ _BAND_FIELDS = (
 )
 _OF_A_BAND = np.array([_PLACES[name] for name in (*_BAND_FIELDS, *_AREAS)])
 _COUNTED = np.array([_PLACES[name] for name in ("saturated", "out_of_range", "not_finite")])
-_BAND_PIXELS = 400_000  # few enough to stay in the cache from reading to writing
+_BAND_PIXELS = 200_000  # few enough to stay in the cache from reading to writing
 _own = threading.local()
 
 

@@ -9,7 +9,7 @@ from ccm_cli.arrays import Array, release
 from ccm_cli.transform.engine.task import Source
 
 _CELLS_ACROSS, _SAMPLES_ACROSS = 256, 3  # at most: along the picture's longer side, and along a cell's
-_ROWS_AT_ONCE = 16  # of cells, so that little of a mapped file is in memory
+_BYTES_AT_ONCE = 8 << 20  # so that little of a mapped file is in memory
 _DIMMEST = 0.003  # of saturation. Below it a channel's ratio to the others is noise
 # How far neighboring cells of one surface differ, as logarithms: in color, in brightness, in brightness beyond the
 # slope around them, and in brightness where no channel is unclipped in both. Chosen on photographs and on ramps.
@@ -36,8 +36,9 @@ def guide_of(source: Source) -> Guide:
     rows, columns = (
         np.minimum(np.arange(0, n, side)[:, None] + starts, (n // period - 1) * period) for n in source.size
     )
-    for first in range(0, len(rows), _ROWS_AT_ONCE):
-        part = rows[first : first + _ROWS_AT_ONCE]
+    at_once = max(1, _BYTES_AT_ONCE // (side * source.data[0].nbytes))
+    for first in range(0, len(rows), at_once):
+        part = rows[first : first + at_once]
         parts.append(_cells_of(*_sampled(source, part.ravel(), columns.ravel()), len(starts)))
         release(source.data[part.min() : part.max() + period])
     seen, clipped, seeds = (np.concatenate(each, axis=1) for each in zip(*parts, strict=True))

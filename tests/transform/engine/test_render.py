@@ -10,6 +10,7 @@ from ccm_cli.colorimetry.spaces import space_named, srgb_encode
 from ccm_cli.transform.chain import apply_chain
 from ccm_cli.transform.chromaticity import ChromaticityTable, node_chromaticities
 from ccm_cli.transform.curves import ChannelCurves
+from ccm_cli.transform.engine import guide
 from ccm_cli.transform.engine.denoise import AFTER_DEMOSAICING, Noise
 from ccm_cli.transform.engine.plain import PlainRenderer
 from ccm_cli.transform.engine.render import render, renderer_for
@@ -218,3 +219,10 @@ def test_a_pixels_code_does_not_depend_on_its_neighbors_in_the_block():
     (alone, _), (beside, counted) = (rendered(Source(each, ONES), np.uint16) for each in (values, beside_others))
     assert np.array_equal(alone, np.rint(values.astype(float) * 65535)) and np.array_equal(alone[:, 1:], beside[:, 1:])
     assert beside[:, 0, 0].tolist() == [0, 0, 65535, 65535] and counted.out_of_range == 4
+
+
+def test_the_guide_holds_little_of_a_large_mapped_picture_at_a_time(monkeypatch):
+    held = []
+    monkeypatch.setattr(guide, "release", lambda rows: held.append(rows.nbytes))
+    guide.guide_of(Source(np.broadcast_to(np.uint16(100), (8000, 12000, 3)), ONES, clip=np.full(3, 4096)))
+    assert sum(held) > 400e6 and max(held) < 10e6
