@@ -1,5 +1,6 @@
 """The array type of every signature, and the checks on arrays that callers pass in."""
 
+import math
 import mmap
 import sys
 from typing import Any
@@ -42,6 +43,14 @@ def require_all(name: str, good: Array, problem: str) -> None:
     if not good.all():
         place = np.unravel_index(np.argmin(good), good.shape)
         raise CcmError(f"{name}[{', '.join(map(str, place))}] {problem}.")
+
+
+def sparse_zeros(shape: tuple[int, ...], dtype: np.dtype) -> Array:
+    """Only what is written takes memory. `np.zeros` would clear all of it where freed memory is used again."""
+    try:
+        return np.frombuffer(mmap.mmap(-1, math.prod(shape) * dtype.itemsize), dtype).reshape(shape)
+    except OSError:
+        raise MemoryError from None
 
 
 def mapping_of(array: Array) -> tuple[mmap.mmap, int, int] | None:

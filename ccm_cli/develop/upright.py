@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from ccm_cli.arrays import Array, release
+from ccm_cli.arrays import Array, release, sparse_zeros
 from ccm_cli.capture.frame import Box, Frame, stored_view
 from ccm_cli.transform.engine.render import Renderer, spread
 from ccm_cli.transform.engine.task import ALIGNMENT, Counts
@@ -38,7 +38,8 @@ class Upright:
 
     def whole(self, wanted: range | None = None) -> Array:
         """Rows that are not `wanted` may be left at 0, and then take no time and no memory."""
-        pixels, rows = np.zeros((*self._size, self.shape[2]), self.dtype), self.band_rows
+        zeros = np.zeros if wanted is None else sparse_zeros
+        pixels, rows = zeros((*self._size, self.shape[2]), self.dtype), self.band_rows
         wanted = wanted if wanted is not None and self.shape[:2] == self._size else range(len(pixels))
         rows *= 1 + len(wanted) // (8 * self._threads * rows)
         tops = range(wanted.start - wanted.start % self.band_rows, wanted.stop, rows)
@@ -140,7 +141,7 @@ def displayed_rows(convert: Callable[[Frame], Array], frame: Frame, crop: Box | 
     left, top = max(box[0] - _REACH, 0), max(box[1] - _REACH, 0)  # a conversion may look at the neighbors
     around = left, top, min(box[0] + box[2] + _REACH, width) - left, min(box[1] + box[3] + _REACH, height) - top
     part = as_displayed(convert(frame.cropped(around)), frame, (box[0] - left, box[1] - top, *box[2:]))
-    whole = np.zeros((size[0], *part.shape[1:]), part.dtype)
+    whole = sparse_zeros((size[0], *part.shape[1:]), part.dtype)
     whole[wanted.start : wanted.stop] = part
     return whole
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import tracemalloc
 from pathlib import Path
 
 import cv2
@@ -15,7 +16,7 @@ import ccm_cli
 from ccm_cli.capture.regions import Polygon
 from ccm_cli.formats.settings.regions import regions_of_mask
 from tests.frames import REGIONS, jpeg, raw, sample_error, seen
-from tests.support import OLD_CHART, counts, mosaic, write_dng
+from tests.support import OLD_CHART, counts, mosaic, write_dng, write_picture
 
 pytestmark = pytest.mark.filterwarnings("ignore::ccm_cli.CcmWarning")
 # Two sRGB colors, and their CIELAB for D50 from Bruce Lindbloom's calculator.
@@ -251,3 +252,17 @@ def test_colors_of_16_bits_that_differ_little_are_regions_of_their_own():
     mask = np.uint16([[(300, 0, 0), (400, 0, 0), (0, 3, 0), (0, 0, 0)]])
     assert [each.name for each in regions_of_mask(mask)] == ["#000000030000", "#012c00000000", "#019000000000"]
     assert [each.name for each in regions_of_mask(np.uint16([[(65535, 32896, 0)]]))] == ["#ff8000"]
+
+
+@pytest.mark.parametrize("with_model", [True, False])
+def test_a_small_region_takes_no_memory_for_the_whole_picture(ccm, model_file, with_model):
+    write_picture("a.tif", np.full((3000, 1000, 3), 0.2))
+    if not with_model:
+        ccm("apply", model_file(), Path("a.tif").rename("camera.tif"), "-o a.tif")
+    arguments = "a.tif", [{"x": 5, "y": 900, "width": 9, "height": 9}], model_file() if with_model else None
+    ccm_cli.measure(*arguments)  # loads the libraries
+    tracemalloc.start()
+    ccm_cli.measure(*arguments)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3000 * 1000 * 3 * 4
