@@ -45,6 +45,13 @@ def require_all(name: str, good: Array, problem: str) -> None:
         raise CcmError(f"{name}[{', '.join(map(str, place))}] {problem}.")
 
 
+def with_neighbors(mask: Array) -> Array:
+    """(h, w) of bool, set also at the eight places around each one that is."""
+    around = np.pad(mask, 1)
+    around = around[:-2] | around[1:-1] | around[2:]
+    return np.asarray(around[:, :-2] | around[:, 1:-1] | around[:, 2:])
+
+
 def sparse_zeros(shape: tuple[int, ...], dtype: np.dtype) -> Array:
     """Only what is written takes memory. `np.zeros` would clear all of it where freed memory is used again."""
     try:

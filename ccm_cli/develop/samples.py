@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ccm_cli.arrays import Array
+from ccm_cli.arrays import Array, with_neighbors
 from ccm_cli.capture.frame import Box, Frame
 from ccm_cli.capture.saturation import clip_levels
 from ccm_cli.colorimetry.cielab import xyz_to_lab
@@ -79,6 +79,4 @@ def _clipped_as_stored(frame: Frame, levels: Array) -> Array:
     clipped = frame.data >= frame.by_channel(levels)
     if frame.pattern is None:
         return np.asarray((clipped | (frame.data <= 0) if frame.bounded and frame.colors else clipped).any(axis=2))
-    around = np.pad(clipped, 1)  # a sample's neighbors take its color
-    around = around[:-2] | around[1:-1] | around[2:]
-    return np.asarray(around[:, :-2] | around[:, 1:-1] | around[:, 2:])
+    return with_neighbors(clipped)  # a sample's neighbors take its color

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ccm_cli.arrays import Array
+from ccm_cli.arrays import Array, with_neighbors
 from ccm_cli.capture.frame import Frame
 from ccm_cli.colorimetry.statistics import quantile
 
@@ -118,8 +118,7 @@ def _even_cells(means: Array, errors: Array, filled: Array, across: int, code: f
     bad = filled & (np.abs(means - level) > tolerance).any(axis=0)
     if bad.any() and across >= 6:
         # A blemish's rim reaches into the cells around it, where it is fainter.
-        padded = np.pad(bad.reshape(across, across), 1)
-        near = np.any([padded[i : i + across, j : j + across] for i in range(3) for j in range(3)], axis=0).ravel()
+        near = with_neighbors(bad.reshape(across, across)).ravel()
         bad |= filled & near & (np.abs(means - level) > tolerance / 2).any(axis=0)
     good = filled & ~bad
     if not good.any():

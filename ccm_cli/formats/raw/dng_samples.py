@@ -11,13 +11,14 @@ import numpy as np
 from ccm_cli.arrays import Array
 from ccm_cli.errors import CcmError
 from ccm_cli.formats.files import check_pixels
-from ccm_cli.formats.metadata.directories import Content
-from ccm_cli.formats.raw.dng_tags import number, numbers
+from ccm_cli.formats.metadata.directories import SUBDIRECTORIES, Content, Directory
+from ccm_cli.formats.raw.dng_tags import MOSAIC, VERSION, number, numbers
 
 UNCOMPRESSED, LOSSLESS_JPEG, LOSSY_JPEG, _JPEG_XL = 1, 7, 34892, 52546
 # With the most bytes of samples that one byte of each can hold.
 _COMPRESSIONS = {UNCOMPRESSED: 1, LOSSLESS_JPEG: 2000, 8: 1100, 32946: 1100, LOSSY_JPEG: 2000, _JPEG_XL: 10**5}
 _REFUSED = {9: "VC-5 (GoPro)"}
+_BITS, _COMPRESSION, _PHOTOMETRIC = 258, 259, 262
 _ROW_FIELDS, _COLUMN_FIELDS, _SUB_TILES = 50975, 52547, 50974
 _FAR_PREDICTORS = {34892: 2, 34893: 4}  # each value is stored less the one this many pixels before it
 _ZEROS_AT_THE_END = 1024
@@ -58,6 +59,13 @@ def _is_whole_jpeg(data: Content, start: int, end: int, most_samples: int) -> bo
             return bool(height * width * planes <= 4 * most_samples)
         at += 1 if marker == 0xFF else 2 + length
     return False
+
+
+def is_mappable(main: Directory) -> bool:
+    """Whether this is the first directory of a DNG that holds a mosaic in uncompressed 16-bit words."""
+    directories = [main, *map(main.at, main.integers(SUBDIRECTORIES)[:8])] if VERSION in main.places else []
+    layouts = ([each.integer(tag) for tag in (_BITS, _COMPRESSION, _PHOTOMETRIC)] for each in directories)
+    return [16, UNCOMPRESSED, MOSAIC] in layouts
 
 
 def is_plain(page: Any) -> bool:

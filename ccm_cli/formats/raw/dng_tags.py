@@ -5,18 +5,10 @@ from typing import Any
 import numpy as np
 
 from ccm_cli.arrays import Array
-from ccm_cli.formats.metadata.directories import SUBDIRECTORIES, Directory
 from ccm_cli.formats.metadata.exif import RATIONAL, SIGNED_RATIONAL
 
 VERSION = 50706
 MOSAIC, LINEAR = 32803, 34892  # photometric interpretations
-_BITS, _COMPRESSION, _PHOTOMETRIC = 258, 259, 262
-
-
-def has_plain_mosaic(main: Directory) -> bool:
-    """Whether this is the first directory of a DNG that holds a mosaic in uncompressed 16-bit words."""
-    directories = [main, *map(main.at, main.integers(SUBDIRECTORIES)[:8])] if VERSION in main.places else []
-    return any([*map(each.integer, (_BITS, _COMPRESSION, _PHOTOMETRIC))] == [16, 1, MOSAIC] for each in directories)
 
 
 def numbers(page: Any, tag: int) -> Array | None:

@@ -14,7 +14,7 @@ from ccm_cli.formats.files import MAX_IMAGE_BYTES, check_readable, mapped, read_
 from ccm_cli.formats.metadata import exif
 from ccm_cli.formats.metadata.directories import Content, main_directory
 from ccm_cli.formats.metadata.maker_notes import gain_iso, note_of, x_trans_black
-from ccm_cli.formats.raw import dng_tags, libraw
+from ccm_cli.formats.raw import dng_samples, dng_tags, libraw
 from ccm_cli.formats.raw.containers import parts_of, raw_header, raw_metadata
 from ccm_cli.formats.raw.dng_reader import read_dng
 from ccm_cli.formats.raw.extent import declared_end
@@ -51,7 +51,7 @@ def _content(path: Path) -> Content:
     """A DNG whose mosaic is stored as it will be used is mapped, which spares a copy."""
     check_readable(path, MAX_IMAGE_BYTES)
     with contextlib.suppress(OSError, ValueError):  # not every file system can map
-        if path.is_file() and dng_tags.has_plain_mosaic(main_directory(data := mapped(path))):
+        if path.is_file() and dng_samples.is_mappable(main_directory(data := mapped(path))):
             return data
     return read_bytes(path, MAX_IMAGE_BYTES)
 
